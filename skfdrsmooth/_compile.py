@@ -1,0 +1,32 @@
+"""How hot loops are compiled."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numba
+
+
+def kernel(function: Callable[..., Any], *, reorder_sums: bool = False) -> Any:
+    """Compile a function on first use, cache it on disk and let it run beside other threads."""
+    compile_with = partial(
+        numba.njit,
+        nogil=True,
+        error_model="numpy",
+        fastmath={"reassoc", "contract"} if reorder_sums else False,
+    )
+    try:
+        return compile_with(cache=True)(function)
+    except RuntimeError:  # Numba's way to say that it found no folder to write to.
+        warnings.warn(
+            "skfdrsmooth has no writable folder for its compiled code, so every process compiles "
+            "it again. Set NUMBA_CACHE_DIR to a writable folder to avoid the wait.",
+            stacklevel=1,
+        )
+        return compile_with(function)
+
+
+def summing_kernel(function: Callable[..., Any]) -> Any:
+    """Compile as `kernel` does, with leave to add in any order so that sums vectorise."""
+    return kernel(function, reorder_sums=True)

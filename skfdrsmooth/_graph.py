@@ -1,0 +1,95 @@
+"""The one form in which the package holds a graph."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+MAX_ENTRIES = 2**31 - 1  # The kernels index with 32 bits.
+
+
+def as_adjacency(adjacency: Any) -> sparse.csr_array:
+    """Return a sorted, symmetric copy with no diagonal and no stored zeros."""
+    if not sparse.issparse(adjacency):
+        try:
+            adjacency = np.asarray(adjacency, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"adjacency must be a sparse or dense matrix, not {type(adjacency).__name__}. "
+                "Build one with skfdrsmooth.graphs."
+            ) from error
+    shape = adjacency.shape
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ValueError(
+            f"adjacency must be a square matrix, but its shape is {shape}. Build one from a "
+            "shape, a mask or a list of edges with skfdrsmooth.graphs."
+        )
+    if sparse.issparse(adjacency) and adjacency.format == "csr" and adjacency.has_canonical_format:
+        matrix = sparse.csr_array(adjacency, dtype=float)
+        if _usable(matrix.data).all() and not matrix.diagonal().any():
+            return _symmetrise(matrix)
+    entries = sparse.coo_array(adjacency)
+    return from_edges(entries.row, entries.col, entries.data, shape[0])
+
+
+def from_edges(i: np.ndarray, j: np.ndarray, weights: np.ndarray, n: int) -> sparse.csr_array:
+    """Build an adjacency matrix. Loops are dropped, and a repeated edge keeps its top weight."""
+    proper = i != j
+    i, j, weights = i[proper], j[proper], weights[proper].astype(float, copy=False)
+    bad = ~_usable(weights)
+    if bad.any():
+        raise ValueError(
+            f"Edge weights must be finite and not negative, but {bad.sum()} are not, such as "
+            f"{weights[bad][0]} between nodes {i[bad][0]} and {j[bad][0]}."
+        )
+    matrix = sparse.csr_array((weights, (i, j)), shape=(n, n))
+    if matrix.nnz < len(weights):  # SciPy has added up repeated edges.
+        heaviest_first = np.argsort(-weights, kind="stable")
+        keys = i.astype(np.int64) * n + j
+        keep = heaviest_first[np.unique(keys[heaviest_first], return_index=True)[1]]
+        matrix = sparse.csr_array((weights[keep], (i[keep], j[keep])), shape=(n, n))
+    return _symmetrise(matrix)
+
+
+def _usable(weights: np.ndarray) -> np.ndarray:
+    return (weights >= 0) & (weights < np.inf)
+
+
+def _symmetrise(matrix: sparse.csr_array) -> sparse.csr_array:
+    both = matrix.maximum(matrix.T)
+    if max(both.nnz, both.shape[0]) > MAX_ENTRIES:
+        raise ValueError(
+            f"The graph has {both.shape[0]:,} nodes and {both.nnz // 2:,} edges, but the limit "
+            f"is {MAX_ENTRIES // 2:,} of each. Fit its components one at a time."
+        )
+    both.indices = both.indices.astype(np.int32, copy=False)
+    both.indptr = both.indptr.astype(np.int32, copy=False)
+    return both
+
+
+class Graph:
+    """A checked adjacency matrix, and the things derived from it, each worked out once."""
+
+    def __init__(self, adjacency: Any) -> None:
+        self.adjacency = as_adjacency(adjacency)
+        self.n_nodes: int = self.adjacency.shape[0]
+        self.n_edges: int = self.adjacency.nnz // 2
+
+    @cached_property
+    def components(self) -> np.ndarray:
+        """Label of each node's connected component."""
+        # In a symmetric matrix the strong components are the same, and need no transpose.
+        return csgraph.connected_components(self.adjacency, connection="strong")[1]
+
+
+def as_graph(adjacency: Any) -> Graph:
+    """Check an adjacency matrix, unless that has been done."""
+    return adjacency if isinstance(adjacency, Graph) else Graph(adjacency)
+
+
+def count_nodes(adjacency: Any) -> int:
+    """Return the number of nodes, without looking at the edges of a square matrix."""
+    shape: Any = getattr(adjacency, "shape", ())
+    return shape[0] if len(shape) == 2 and shape[0] == shape[1] else as_graph(adjacency).n_nodes
