@@ -1,0 +1,149 @@
+"""The loops of trail ADMM and of its duality gap, each over the block from `first` to `last`.
+
+`x` has a value per node. `z` has one per visit, and `v` is `z` plus the scaled dual variable.
+"""
+
+import numpy as np
+
+from skfdrsmooth._compile import kernel, summing_kernel
+
+
+@kernel
+def average_visits(
+    first: int,
+    last: int,
+    visit_starts: np.ndarray,
+    visits: np.ndarray,
+    y: np.ndarray,
+    weights: np.ndarray,
+    step: float,
+    v: np.ndarray,
+    z: np.ndarray,
+    x: np.ndarray,
+) -> None:
+    """Set each node to a compromise between its datum and what its trails want."""
+    k = visit_starts[first]
+    for i in range(np.uint64(first), np.uint64(last)):
+        total, count = 0.0, 0.0
+        stop = visit_starts[i + np.uint64(1)]
+        while k < stop:
+            total += 2 * z[visits[k]] - v[visits[k]]
+            count += 1.0
+            k += np.uint32(1)
+        x[i] = (weights[i] * y[i] + step * total) / (weights[i] + step * count) if count else y[i]
+
+
+@kernel
+def pull_visits(
+    node: np.ndarray, x: np.ndarray, relaxation: float, z: np.ndarray, v: np.ndarray
+) -> None:
+    """Move each visit's target by its disagreement with its node."""
+    for k in range(len(node)):
+        v[k] += relaxation * (x[node[k]] - z[k])
+
+
+@kernel
+def dual_objective(
+    first: int,
+    last: int,
+    visit_starts: np.ndarray,
+    visits: np.ndarray,
+    y: np.ndarray,
+    weights: np.ndarray,
+    step: float,
+    v: np.ndarray,
+    z: np.ndarray,
+    low: float,
+    high: float,
+    outflow: np.ndarray,
+) -> float:
+    """Return a lower bound on the objective, and store the dual's net flow out of each node.
+
+    Every trail's flow is within its capacity, so the penalty at any x is at least
+    ``outflow @ x``. The best x lies between the least and the greatest datum, which keeps the
+    bound finite where a weight is zero.
+    """
+    bound, k = 0.0, visit_starts[first]
+    for i in range(np.uint64(first), np.uint64(last)):
+        flow, stop = 0.0, visit_starts[i + np.uint64(1)]
+        while k < stop:
+            flow += v[visits[k]] - z[visits[k]]
+            k += np.uint32(1)
+        flow *= step
+        best = min(max(y[i] - flow / weights[i], low), high) if flow else y[i]
+        bound += weights[i] * (y[i] - best) ** 2 / 2 + flow * best
+        outflow[i] = flow
+    return bound
+
+
+@summing_kernel
+def squared_error(
+    first: int, last: int, y: np.ndarray, weights: np.ndarray, x: np.ndarray
+) -> float:
+    """Return half the weighted sum of squares."""
+    total = 0.0
+    for i in range(np.uint64(first), np.uint64(last)):
+        total += weights[i] * (y[i] - x[i]) ** 2
+    return total / 2
+
+
+@summing_kernel
+def variation(
+    first: int, last: int, node: np.ndarray, capacity: np.ndarray, x: np.ndarray
+) -> float:
+    """Return the weighted total variation of x along the trails."""
+    total = 0.0
+    for k in range(np.uint64(first), np.uint64(min(last, len(node) - 1))):
+        total += capacity[k] * abs(x[node[k]] - x[node[k + np.uint64(1)]])
+    return total
+
+
+@kernel
+def label_fused(
+    node: np.ndarray, capacity: np.ndarray, z: np.ndarray, tolerance: float, labels: np.ndarray
+) -> int:
+    """Number the sets of nodes that are joined by level stretches of trail; return how many."""
+    parent = labels
+    for i in range(len(parent)):
+        parent[i] = i
+    root, joined = np.uint32(0), False
+    for k in range(len(node)):
+        other = node[k]
+        while parent[other] != other:
+            parent[other] = parent[parent[other]]
+            other = parent[other]
+        if joined and other != root:
+            other, later = min(root, other), max(root, other)
+            parent[later] = other
+        root = other
+        joined = capacity[k] > 0 and abs(z[k + 1] - z[k]) <= tolerance
+    count = 0
+    for i in range(len(parent)):  # A parent comes before its child, so it is numbered already.
+        is_root = parent[i] == i
+        labels[i] = count if is_root else labels[parent[i]]
+        count += is_root
+    return count
+
+
+@kernel
+def level_plateaus(
+    labels: np.ndarray,
+    n_plateaus: int,
+    y: np.ndarray,
+    weights: np.ndarray,
+    outflow: np.ndarray,
+    low: float,
+    high: float,
+    x: np.ndarray,
+) -> None:
+    """Give each plateau the level at which its data balance the flow across its boundary."""
+    level, weight = np.zeros(n_plateaus), np.zeros(n_plateaus)
+    for i, p in enumerate(labels):
+        level[p] += weights[i] * y[i] - outflow[i]
+        weight[p] += weights[i]
+    for p in range(n_plateaus):
+        level[p] = min(max(level[p] / weight[p], low), high) if weight[p] > 0 else np.nan
+    for i, p in enumerate(labels):
+        if np.isnan(level[p]):  # With no data to balance, it stays where ADMM has put it.
+            level[p] = x[i]
+        x[i] = level[p]

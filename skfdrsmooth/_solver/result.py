@@ -1,0 +1,44 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Iterate(NamedTuple):
+    """Where ADMM stood, with a value per visit of a trail to a node."""
+
+    z: np.ndarray
+    flow: np.ndarray  # the dual variable, per unit of penalty
+
+
+@dataclass(frozen=True, eq=False)
+class FusedLassoResult:
+    """A solution, and a certificate of how good it is.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n_nodes,)
+        The solution.
+    objective : float
+        The objective at `x`.
+    gap : float
+        An upper bound on how far `objective` is above the optimum.
+    n_iter : int
+        The number of iterations taken.
+    converged : bool
+        Whether the gap is within the tolerance.
+    """
+
+    x: np.ndarray
+    objective: float
+    gap: float
+    n_iter: int
+    converged: bool
+    _iterate: Iterate | None = field(default=None, repr=False)
+
+
+def gap_is_closed(objective: float, gap: float, tol: float, rounding: float) -> bool:
+    """Test a relative gap. An objective of zero has none, so allow for `rounding` as well."""
+    return bool(gap <= tol * objective + 1e-14 * rounding)

@@ -1,0 +1,52 @@
+"""Many solves on one graph, each warm-started from the last, with any solver."""
+
+from typing import Any
+
+import numpy as np
+
+from skfdrsmooth._graph import Graph
+from skfdrsmooth._solver.admm import TrailADMM, total_variation
+from skfdrsmooth._solver.kernels import label_fused
+from skfdrsmooth._solver.strategy import GraphFusedLassoSolver
+from skfdrsmooth._solver.trails import trails_of
+from skfdrsmooth._threads import Threads
+
+# Probabilities this close are one level. It matters for solvers that do not fuse exactly.
+SAME_LEVEL = 1e-6
+
+
+class Session:
+    """A solver, bound to a graph and to the nodes that have data."""
+
+    def __init__(self, solver: Any, graph: Graph, has_data: np.ndarray, threads: Threads) -> None:
+        self.solver, self.graph, self.has_data, self.threads = solver, graph, has_data, threads
+        self.weights = has_data.astype(float)
+        self.trails = trails_of(graph)
+        self.last: Any = None
+        # Our own solver can keep its state, and need not check the same graph again and again.
+        is_admm = type(solver) is GraphFusedLassoSolver and solver.backend == "admm"
+        self.admm = TrailADMM(self.trails, self.weights, threads) if is_admm else None
+
+    def solve(self, y: np.ndarray, penalty: float) -> Any:
+        """Solve the fused lasso."""
+        if self.admm is not None:
+            return self.admm.solve(y, penalty, self.solver.tol, self.solver.max_iter)
+        self.last = self.solver.solve(
+            y, self.graph.adjacency, penalty, weights=self.weights, warm_start=self.last
+        )
+        return self.last
+
+    def total_variation(self, x: np.ndarray) -> float:
+        """Return ``sum(a_ij * abs(x_i - x_j))``, each edge once."""
+        return total_variation(self.trails, x, self.threads)
+
+    def plateaus(self, x: np.ndarray) -> tuple[np.ndarray, int]:
+        """Label the connected sets on which x is constant, and count them."""
+        labels, trails = np.empty(len(x), np.uint32), self.trails
+        return labels, label_fused(trails.node, trails.capacity, x[trails.node], SAME_LEVEL, labels)
+
+    def plateaus_of_last_solve(self) -> tuple[np.ndarray, int]:
+        """Return `plateaus` for the latest solution, which ADMM has at hand."""
+        if self.admm is not None:
+            return self.admm.plateaus, self.admm.n_plateaus
+        return self.plateaus(np.asarray(self.last.x, dtype=float))

@@ -1,0 +1,172 @@
+"""Split the edges of a graph into trails that run as straight as they can.
+
+At each node the edges are paired off, and a trail that arrives by one leaves by its partner.
+On a grid this gives the rows and columns, with no need to be told that it is a grid.
+"""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from skfdrsmooth._compile import kernel
+from skfdrsmooth._graph import Graph
+
+UNPAIRED = -1
+WALKED = -2
+# Counts for this many edges fit in one integer, and a hub has no "straight on" anyway.
+MAX_COMPARED = 14
+
+
+class Trails(NamedTuple):
+    """Trails laid end to end. A visit is one passage of a trail through a node."""
+
+    node: np.ndarray  # of each visit
+    capacity: np.ndarray  # weight of the edge to the next visit; 0 where a trail ends
+    starts: np.ndarray  # trail t holds the visits starts[t] to starts[t + 1] - 1
+    visits: np.ndarray  # the visits again, grouped by node
+    visit_starts: np.ndarray  # where each node's group begins
+    disjoint: bool  # whether no node is visited twice
+
+
+_known: WeakKeyDictionary[Graph, Trails] = WeakKeyDictionary()
+
+
+def trails_of(graph: Graph) -> Trails:
+    """Return a graph's trails, which are kept for as long as the graph is."""
+    if graph not in _known:
+        _known[graph] = split_into_trails(graph.adjacency)
+    return _known[graph]
+
+
+def split_into_trails(adjacency: sparse.csr_array) -> Trails:
+    """Cover each edge once. The matrix must be symmetric and sorted, with an empty diagonal."""
+    indptr, indices = adjacency.indptr, adjacency.indices
+    partner, n_visits = pair_edges(indptr, indices)
+    reverse = reverse_entries(indptr, indices)
+    node, capacity = walk(indices, adjacency.data, partner, reverse, n_visits)
+    starts = np.concatenate([[0], np.flatnonzero(capacity == 0) + 1])
+    visits, visit_starts = group_by_node(node, len(indptr) - 1)
+    return Trails(node, capacity, starts, visits, visit_starts, np.diff(visit_starts).max() <= 1)
+
+
+@kernel
+def pair_edges(indptr: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return each entry's partner in its row, and the number of pairs and unpaired entries."""
+    partner = np.full(len(indices), UNPAIRED, np.int32)
+    scratch = np.zeros(len(indptr) - 1, np.int64)
+    bends = np.empty(MAX_COMPARED, np.int64)
+    n_visits = 0
+    for i in range(len(indptr) - 1):
+        first, last = indptr[i], indptr[i + 1] - 1
+        n_visits += (last - first + 2) // 2
+        # Inside a full grid, opposite neighbours are numbered equally far from the node.
+        while first < last and (
+            indices[first] + np.int64(indices[last]) == 2 * i or last - first >= MAX_COMPARED
+        ):
+            partner[first], partner[last] = last, first
+            first, last = first + 1, last - 1
+        if last - first > 1:
+            count_bends(indptr, indices, indices[first : last + 1], scratch, bends)
+            pair_straightest(first, last + 1 - first, bends, partner)
+        elif first < last:
+            partner[first], partner[last] = last, first
+    return partner, n_visits
+
+
+@kernel
+def count_bends(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    neighbours: np.ndarray,
+    scratch: np.ndarray,
+    bends: np.ndarray,
+) -> None:
+    """Count, for each two neighbours of a node, the nodes that are at or next to both.
+
+    Neighbours on opposite sides share the node itself and no other. The count for neighbours a
+    and b is hexadecimal digit b of ``bends[a]``, so that one addition serves every b.
+    `scratch` is all zeros before and after.
+    """
+    for sign in (1, -1):
+        for b, j in enumerate(neighbours):
+            digit = sign * (1 << 4 * b)
+            scratch[j] += digit
+            for entry in range(indptr[j], min(indptr[j + 1], indptr[j] + MAX_COMPARED)):
+                scratch[np.uint32(indices[entry])] += digit
+        if sign == 1:
+            for a, j in enumerate(neighbours):
+                total = scratch[j]
+                for entry in range(indptr[j], min(indptr[j + 1], indptr[j] + MAX_COMPARED)):
+                    total += scratch[np.uint32(indices[entry])]
+                bends[a] = total
+
+
+@kernel
+def pair_straightest(first: int, count: int, bends: np.ndarray, partner: np.ndarray) -> None:
+    """Pair `count` entries from `first` on: those that are opposite, then the least bent."""
+    for too_bent in (2, 16):
+        for a in range(count):
+            if partner[first + a] != UNPAIRED:
+                continue
+            least, best = too_bent, a
+            for b in range(a + 1, count):
+                bend = (bends[a] >> 4 * b) & 15 if partner[first + b] == UNPAIRED else 16
+                least, best = (bend, b) if bend < least else (least, best)
+            if best != a:
+                partner[first + a], partner[first + best] = first + best, first + a
+
+
+@kernel
+def reverse_entries(indptr: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """For the entry (i, j), give the position of the entry (j, i)."""
+    cursor = indptr.copy()
+    reverse = np.empty(len(indices), np.int32)
+    for entry, j in enumerate(indices):
+        reverse[entry] = cursor[j]
+        cursor[j] += 1
+    return reverse
+
+
+@kernel
+def walk(
+    indices: np.ndarray, data: np.ndarray, partner: np.ndarray, reverse: np.ndarray, n_visits: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Follow the pairings, using them up: first from loose ends, then round closed loops."""
+    # A loop has at least three edges, and visits its first node twice.
+    size = n_visits + n_visits // 3
+    node, capacity = np.empty(size, np.uint32), np.empty(size)
+    count = 0
+    for loops in range(2):
+        for first in range(len(indices)):
+            if partner[first] == WALKED or (partner[first] != UNPAIRED and not loops):
+                continue
+            entry = first
+            node[count] = indices[reverse[entry]]
+            while entry >= 0 and partner[entry] != WALKED:
+                capacity[count] = data[entry]
+                count += 1
+                node[count] = indices[entry]
+                back = reverse[entry]
+                onward = partner[back]
+                partner[entry] = partner[back] = WALKED
+                entry = onward
+            capacity[count] = 0.0
+            count += 1
+    return node[:count], capacity[:count]
+
+
+@kernel
+def group_by_node(node: np.ndarray, n_nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Sort the visits by node, by counting."""
+    starts = np.zeros(n_nodes + 2, np.uint32)
+    for i in node:
+        starts[i + 2] += 1
+    for i in range(n_nodes + 1):
+        starts[i + 1] += starts[i]
+    visits = np.empty(len(node), np.uint32)
+    for visit, i in enumerate(node):
+        visits[starts[i + 1]] = visit
+        starts[i + 1] += 1
+    return visits, starts[:-1]

@@ -1,0 +1,74 @@
+"""Run a kernel over blocks of work, on threads if asked.
+
+The blocks do not depend on the number of threads, so neither does any result. Threads live no
+longer than the call that needs them, which makes them safe in joblib workers and after a fork.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import joblib
+import numba
+
+from skfdrsmooth._checks import check_integer
+
+# About a millisecond of work: enough to hide Python's overhead, and it fits in the cache.
+BLOCK = 1 << 16
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """Read `n_jobs` as scikit-learn does, within the share of cores that this process has."""
+    if n_jobs is None:
+        return 1
+    if check_integer("n_jobs", n_jobs, -(2**16)) == 0:
+        raise ValueError("n_jobs cannot be 0. Use 1 for one thread, or -1 for one per core.")
+    wanted = n_jobs if n_jobs > 0 else joblib.cpu_count() + 1 + n_jobs
+    # joblib sets this limit in each of its workers, to divide the cores among them.
+    return max(1, min(wanted, numba.config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
+
+
+def even_blocks(size: int) -> list[int]:
+    """Return the boundaries of blocks that cover ``range(size)``."""
+    return [*range(0, size, BLOCK), size]
+
+
+class Threads:
+    """A context in which `run` shares blocks among `count` threads."""
+
+    def __init__(self, count: int = 1) -> None:
+        self.count = count
+        self._pool = ThreadPoolExecutor(count) if count > 1 else None
+
+    def __enter__(self) -> "Threads":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+
+    def run(self, function: Callable[..., Any], bounds: list[int], *args: Any) -> list[Any]:
+        """Return ``function(first, last, *args)`` for each block, in order."""
+        blocks = list(pairwise(bounds))
+        if self._pool is None or len(blocks) < 2:
+            return [function(*block, *args) for block in blocks]
+        results: list[Any] = [None] * len(blocks)
+        waiting = list(enumerate(blocks))[::-1]
+
+        def work() -> None:
+            while True:
+                try:
+                    number, block = waiting.pop()
+                except IndexError:
+                    return
+                results[number] = function(*block, *args)
+
+        helpers = [self._pool.submit(work) for _ in range(self.count - 1)]
+        try:
+            work()
+        finally:
+            waiting.clear()  # After Ctrl-C, the helpers finish only the block in hand.
+        for helper in helpers:
+            helper.result()
+        return results
