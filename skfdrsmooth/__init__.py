@@ -1,0 +1,20 @@
+"""False discovery rate smoothing for tests laid out on a graph."""
+
+from importlib.metadata import version
+
+from skfdrsmooth._estimators.rows import with_node_ids
+from skfdrsmooth._estimators.smoother import FDRSmoother
+from skfdrsmooth._estimators.transformers import AltEstimator, NullEstimator
+from skfdrsmooth._estimators.two_groups import TwoGroupsFDR
+from skfdrsmooth._solver.strategy import GraphFusedLassoSolver
+
+__version__ = version("skfdrsmooth")
+
+__all__ = [
+    "AltEstimator",
+    "FDRSmoother",
+    "GraphFusedLassoSolver",
+    "NullEstimator",
+    "TwoGroupsFDR",
+    "with_node_ids",
+]

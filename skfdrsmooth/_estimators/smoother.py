@@ -1,0 +1,258 @@
+"""FDR smoothing: a prior that varies over a graph."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.exceptions import ConvergenceWarning
+
+from skfdrsmooth._checks import as_floats, check_choice, check_integer, check_number
+from skfdrsmooth._estimators import diagnostics
+from skfdrsmooth._estimators.base import TwoGroupsBase
+from skfdrsmooth._estimators.transformers import AltEstimator
+from skfdrsmooth._graph import Graph, as_graph
+from skfdrsmooth._method.noise import INDEPENDENT, Noise, estimate_noise, penalty_floor
+from skfdrsmooth._method.path import PathFit, default_penalties
+from skfdrsmooth._method.smoothing import Evidence, Settings, flat_path, shared_prior, smooth_prior
+from skfdrsmooth._solver.strategy import GraphFusedLassoSolver, check_solver
+from skfdrsmooth._threads import count_threads
+
+# The posteriors change with every EM step, so an M-step need not be exact to more than this.
+M_STEP_TOL = 1e-4
+
+
+class FDRSmoother(TwoGroupsBase):
+    """Control the false discovery rate with a prior that learns where signals cluster.
+
+    The method of Tansey, Koyejo, Poldrack and Scott (arXiv:1411.6144), with safeguards that keep
+    the rate at its level on small regions and on smooth noise. For the paper's method, pass
+    ``debias=False, noise_correlation=0``.
+
+    Parameters
+    ----------
+    adjacency : sparse or dense matrix of shape (n_nodes, n_nodes), optional
+        Which tests are neighbours; see :mod:`skfdrsmooth.graphs`. An entry multiplies its edge's
+        penalty. With None, all tests share one prior.
+    fdr : float, default=0.1
+        The false discovery rate to hold.
+    penalty : "bic", "aic" or float, default="bic"
+        The paper's lambda, or the criterion that picks it from a path. Larger is smoother.
+    penalties : int or array, default=12
+        The length of the path, or its values. The default values follow the graph and the noise.
+    null : transformer or frozen SciPy distribution, optional
+        The distribution of null z-scores, such as :class:`NullEstimator`. The default is the
+        standard normal.
+    alternative : transformer or frozen SciPy distribution, optional
+        The distribution of the signals' z-scores. The default is :class:`AltEstimator`, with the
+        paper's ``min_effect=0`` if `debias` is false. A SciPy distribution is on the scale of X.
+    solver : object, optional
+        Anything with the ``solve`` method of :class:`GraphFusedLassoSolver`.
+    debias : bool, default=True
+        Merge the plateaus that could be noise, re-estimate their levels without the penalty and
+        blur their boundaries. Without it the FDR can be well above its level.
+    noise_correlation : "auto" or float, default="auto"
+        The correlation of the noise between neighbours, from 0 to below 1. ``"auto"`` measures it.
+    control : {"posterior", "masked"}, default="posterior"
+        How discoveries are chosen. ``"posterior"`` is the paper's rule. ``"masked"`` has less
+        power, but a guarantee in finite samples if the null is known and the noise independent.
+    max_iter : int, default=200
+        The most EM steps for each penalty.
+    tol : float, default=1e-4
+        EM stops when a step gains less log likelihood than this per expected signal.
+    n_jobs : int, optional
+        Threads; -1 is one per core. The result does not depend on it.
+    random_state : int, RandomState or None, default=0
+        Seeds the default alternative.
+    verbose : int, default=0
+        With 1, show a progress bar.
+
+    Attributes
+    ----------
+    discoveries_ : ndarray of bool, shape (n_nodes,)
+        Whether each node is discovered.
+    qvalues_ : ndarray of shape (n_nodes,)
+        The least `fdr` at which each node is discovered; NaN without data.
+    posterior_ : ndarray of shape (n_nodes,)
+        The probability that each node is a signal; NaN without data.
+    prior_ : ndarray of shape (n_nodes,)
+        That probability before its own z is counted.
+    z_ : ndarray of shape (n_nodes,)
+        The fitted z-scores in node order, limited to a million in size; NaN without data.
+    threshold_ : float
+        The least posterior of a discovery; infinite if there is none. With
+        ``control="masked"`` it is the least log odds that z, not its mirror, was observed.
+    null_, alternative_ : object
+        The fitted densities; None if X brought its own.
+    penalty_ : float
+        The penalty used.
+    plateaus_ : ndarray of int, shape (n_nodes,)
+        Labels of the connected regions where the penalised prior is constant, before `debias`.
+    path_ : pandas.DataFrame
+        For each ``penalty``: ``log_likelihood``, ``n_plateaus``, ``aic``, ``bic``, ``n_iter`` and
+        ``converged``.
+    noise_correlation_ : float
+        The correlation that the fit allowed for.
+    converged_ : bool
+        Whether EM converged at `penalty_`.
+    n_iter_ : int
+        The EM steps taken at `penalty_`.
+
+    Examples
+    --------
+    >>> from skfdrsmooth import FDRSmoother
+    >>> from skfdrsmooth.datasets import make_grid
+    >>> data = make_grid(random_state=0)
+    >>> model = FDRSmoother(data.adjacency, fdr=0.1).fit(data.z)
+    >>> print(data.signal[model.discoveries_].mean().round(1))
+    0.9
+    """
+
+    def __init__(
+        self,
+        adjacency: Any = None,
+        *,
+        fdr: float = 0.1,
+        penalty: float | str = "bic",
+        penalties: int | ArrayLike = 12,
+        null: Any = None,
+        alternative: Any = None,
+        solver: Any = None,
+        debias: bool = True,
+        noise_correlation: float | str = "auto",
+        control: str = "posterior",
+        max_iter: int = 200,
+        tol: float = 1e-4,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.adjacency = adjacency
+        self.fdr = fdr
+        self.penalty = penalty
+        self.penalties = penalties
+        self.null = null
+        self.alternative = alternative
+        self.solver = solver
+        self.debias = debias
+        self.noise_correlation = noise_correlation
+        self.control = control
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _fit_prior(self, evidence: Evidence, u: np.ndarray) -> tuple[np.ndarray, Noise]:
+        graph = None if self.adjacency is None else as_graph(self.adjacency)
+        measured = self._measure_noise(u, graph)
+        # A masked fit must not depend on the unmasked z-scores, not even through their noise.
+        noise = INDEPENDENT if evidence.masked and self.noise_correlation == "auto" else measured
+        floor = 1.0 if graph is None else penalty_floor(graph, noise.correlation)
+        settings = self._settings(floor)
+        observed = ~np.isnan(u)
+        if graph is None:
+            prior = np.full(len(u), shared_prior(evidence, observed, self.debias))
+            path = flat_path(evidence, prior, settings)
+        else:
+            prior, path = smooth_prior(evidence, graph, noise, settings)
+
+        chosen = path.table.iloc[path.chosen]
+        self.path_, self.plateaus_ = path.table, path.plateaus.astype(np.intp)
+        self.penalty_ = float(chosen["penalty"])
+        self.converged_, self.n_iter_ = bool(chosen["converged"]), int(chosen["n_iter"])
+        self.noise_correlation_ = noise.correlation
+        self._warn_about_path(path, floor)
+        if evidence.masked:
+            diagnostics.warn_if_guarantee_is_void(u[observed], measured, self._null_is_known())
+        else:
+            diagnostics.warn_if_few_independent_tests(int(observed.sum()), noise)
+        return prior, measured
+
+    def _measure_noise(self, u: np.ndarray, graph: Graph | None) -> Noise:
+        if graph is None:
+            return INDEPENDENT
+        if self.noise_correlation == "auto":
+            return estimate_noise(u, graph)
+        # Setting 0 does not make the noise independent, and the guarantee needs it to be.
+        if self._masked_ and self.noise_correlation == 0:
+            diagnostics.warn_if_guarantee_is_void(u[:0], estimate_noise(u, graph), known=True)
+        return estimate_noise(u, graph, float(self.noise_correlation))
+
+    def _settings(self, floor: float) -> Settings:
+        if not isinstance(self.penalty, str):
+            penalties = np.array([float(self.penalty)])
+        elif isinstance(self.penalties, Integral):
+            penalties = default_penalties(floor, int(self.penalties), self.debias)
+        else:
+            penalties = np.unique(as_floats("penalties", self.penalties))[::-1]
+        solver = GraphFusedLassoSolver(tol=M_STEP_TOL) if self.solver is None else self.solver
+        n_threads = count_threads(self.n_jobs)
+        if isinstance(solver, GraphFusedLassoSolver):
+            n_threads = max(n_threads, check_solver(solver))
+        criterion = "aic" if self.penalty == "aic" else "bic"
+        return Settings(
+            penalties,
+            criterion,
+            solver,
+            self.debias,
+            self.max_iter,
+            self.tol,
+            n_threads,
+            self.verbose,
+        )
+
+    def _warn_about_path(self, path: PathFit, floor: float) -> None:
+        if not self.converged_:
+            diagnostics.warn(
+                f"The fit did not converge in {self.n_iter_} steps at penalty {self.penalty_:.3g}. "
+                "Raise max_iter, or the solver's max_iter.",
+                ConvergenceWarning,
+            )
+        # The default path ends at the floor on purpose: going lower is not a remedy.
+        ends_at_floor = self.debias and isinstance(self.penalties, Integral)
+        if path.chosen == len(path.table) - 1 > 0 and not ends_at_floor:
+            diagnostics.warn(
+                f"The chosen penalty, {self.penalty_:.3g}, is the smallest on the path. Pass "
+                "smaller penalties, unless the fit is following smooth noise: the defaults for "
+                "debias and noise_correlation allow for that."
+            )
+        if self.debias and not self._masked_ and self.penalty_ < floor / 2 and self.n_iter_:
+            diagnostics.warn(
+                f"A penalty of {self.penalty_:.3g} lets bumps in this noise pass for regions, so "
+                f"the FDR may be above its level. Use at least {floor:.2g}, or the default."
+            )
+
+    def _n_plateaus(self) -> int:
+        return int(self.path_["n_plateaus"][self.path_["penalty"] == self.penalty_].iloc[0])
+
+    def _default_alternative(self) -> AltEstimator:
+        alternative = super()._default_alternative()
+        return alternative if self.debias else alternative.set_params(min_effect=0.0)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        self._masked_ = check_choice("control", self.control, ("posterior", "masked")) == "masked"
+        if isinstance(self.penalty, str):
+            check_choice("penalty, unless it is a number,", self.penalty, ("bic", "aic"))
+        else:
+            check_number("penalty", self.penalty, 0)
+        if np.ndim(self.penalties) == 0:
+            check_integer("penalties, unless it is a list,", self.penalties, 1)
+        else:
+            values = as_floats("penalties", self.penalties)
+            if values.ndim != 1 or not len(values) or not ((values > 0) & (values < np.inf)).all():
+                raise ValueError(f"penalties must be positive numbers, not {self.penalties!r}.")
+        if not (isinstance(self.noise_correlation, str) and self.noise_correlation == "auto"):
+            name = 'noise_correlation, unless it is "auto",'
+            check_number(name, self.noise_correlation, 0, 1, closed=True)
+        if not isinstance(self.debias, bool | np.bool_):
+            raise ValueError(f"debias must be True or False, not {self.debias!r}.")
+        if self.solver is not None and not callable(getattr(self.solver, "solve", None)):
+            raise ValueError(
+                "solver must have a solve method, as GraphFusedLassoSolver() has, but it is "
+                f"{self.solver!r}."
+            )
+        check_integer("max_iter", self.max_iter, 1)
+        check_number("tol", self.tol, 0, closed=True)
+        count_threads(self.n_jobs)

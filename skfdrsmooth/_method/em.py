@@ -1,0 +1,150 @@
+"""EM for the prior at one penalty: section 4.2 of the paper.
+
+The objective is minus the log likelihood, plus the penalty times the total variation of the log
+odds. The logit is increasing, so the M-step has the same optimality conditions as a least-squares
+fused lasso of the posteriors. Solving that is an exact M-step, with no Taylor expansion.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from skfdrsmooth._compile import summing_kernel
+from skfdrsmooth._solver.session import Session
+from skfdrsmooth._threads import even_blocks
+
+# EM can never move a prior off 0 or 1, so stay just inside.
+EDGE = 1e-6
+# Beyond this the posterior is 0 or 1 to machine precision at every allowed prior.
+MAX_LOG_RATIO = 50.0
+
+
+class Estimate(NamedTuple):
+    """A prior, with the E-step and the objective's two terms at it."""
+
+    prior: np.ndarray
+    posterior: np.ndarray
+    log_likelihood: float  # relative to all tests being null
+    variation: float
+
+    def objective(self, penalty: float) -> float:
+        """Return what EM minimises."""
+        return penalty * self.variation - self.log_likelihood
+
+
+@dataclass
+class EMFit:
+    """Where EM ended, and how it got there."""
+
+    estimate: Estimate
+    n_iter: int = 0
+    converged: bool = False
+    objectives: list[float] = field(default_factory=list)
+
+
+class EM:
+    """The data of one fit. Nodes whose weight in `session` is zero have none."""
+
+    def __init__(self, log_ratio: np.ndarray, session: Session) -> None:
+        self.session = session
+        log_ratio = np.where(session.weights > 0, log_ratio, 0.0)
+        clipped = np.clip(log_ratio, -MAX_LOG_RATIO, MAX_LOG_RATIO)
+        self.clipped_off = float(np.maximum(log_ratio - clipped, 0).sum())
+        self.ratio = np.exp(clipped)
+        self.blocks = even_blocks(len(log_ratio))
+
+    def evaluate(self, prior: np.ndarray) -> Estimate:
+        """Take an E-step."""
+        posterior, log_odds = np.empty_like(prior), np.empty_like(prior)
+        parts = self.session.threads.run(
+            e_step, self.blocks, prior, self.ratio, posterior, log_odds
+        )
+        return Estimate(prior, posterior, sum(parts), self.session.total_variation(log_odds))
+
+    def fit(self, start: Estimate, penalty: float, max_iter: int, tol: float) -> EMFit:
+        """Iterate from `start`. A step is kept only if it lowers the objective."""
+        fit = EMFit(start, objectives=[start.objective(penalty)])
+        target, is_leap = start.posterior, False
+        while fit.n_iter < max_iter and not fit.converged:
+            fit.n_iter += 1
+            step = self.session.solve(target, penalty)
+            trial = self.evaluate(np.clip(step.x, EDGE, 1 - EDGE))
+            gain = fit.objectives[-1] - trial.objective(penalty)
+            if gain > 0:
+                fit.estimate = trial
+                fit.objectives.append(trial.objective(penalty))
+            # Measured against the number of signals, a small region in a big map still counts.
+            negligible = tol * (1 + fit.estimate.posterior.sum(where=self.session.has_data))
+            if gain > negligible:
+                target, is_leap = self._leap(trial, target), True
+            elif is_leap and gain < -negligible:
+                target, is_leap = fit.estimate.posterior, False
+            else:
+                fit.converged = step.converged
+                target, is_leap = fit.estimate.posterior, False
+        return fit
+
+    def _leap(self, estimate: Estimate, target: np.ndarray) -> np.ndarray:
+        """Return the posteriors at the levels that EM is heading for, by Newton's method."""
+        plateaus, n_plateaus = self.session.plateaus_of_last_solve()
+        levels = newton_levels(
+            plateaus, n_plateaus, self.session.weights, estimate.prior, estimate.posterior, target
+        )
+        prior = levels[plateaus]
+        signal = prior * self.ratio
+        return signal / (signal + 1 - prior)
+
+
+@summing_kernel
+def e_step(
+    first: int,
+    last: int,
+    prior: np.ndarray,
+    ratio: np.ndarray,
+    posterior: np.ndarray,
+    log_odds: np.ndarray,
+) -> float:
+    """Fill in the posteriors and the prior log odds, and return the log likelihood."""
+    log_likelihood, product = 0.0, 1.0
+    level, level_log_odds = 0.5, 0.0
+    for i in range(np.uint64(first), np.uint64(last)):
+        if prior[i] != level:
+            level = prior[i]
+            level_log_odds = np.log(level / (1 - level))
+        log_odds[i] = level_log_odds
+        mixture = level * ratio[i] + (1 - level)
+        posterior[i] = level * ratio[i] / mixture
+        product *= mixture  # One logarithm serves many terms.
+        if not 1e-200 < product < 1e200:
+            log_likelihood, product = log_likelihood + np.log(product), 1.0
+    return log_likelihood + np.log(product)
+
+
+@summing_kernel
+def newton_levels(
+    plateaus: np.ndarray,
+    n_plateaus: int,
+    weights: np.ndarray,
+    prior: np.ndarray,
+    posterior: np.ndarray,
+    previous: np.ndarray,
+) -> np.ndarray:
+    """Extrapolate each plateau's level to the fixed point of EM.
+
+    The next M-step would move a level by the mean change in its posteriors. Each step after that
+    is smaller by the share of information that is missing, so the steps form a geometric series.
+    """
+    level, size = np.empty(n_plateaus), np.zeros(n_plateaus)
+    change, missing = np.zeros(n_plateaus), np.zeros(n_plateaus)
+    for i, p in enumerate(plateaus):
+        level[p] = prior[i]
+        size[p] += weights[i]
+        change[p] += weights[i] * (posterior[i] - previous[i])
+        missing[p] += weights[i] * posterior[i] * (1 - posterior[i])
+    for p, c in enumerate(level):
+        if size[p] > 0:
+            rate = min(missing[p] / (size[p] * c * (1 - c)), 0.9)
+            # Newton's method is only trusted part of the way to 0 or 1.
+            level[p] = min(max(c + change[p] / (size[p] * (1 - rate)), c / 4), 1 - (1 - c) / 4)
+    return level

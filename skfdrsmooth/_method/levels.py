@@ -1,0 +1,99 @@
+"""The share of signals in each plateau, estimated without the penalty and with caution.
+
+Everything here works on a histogram of z for each plateau, so its cost does not grow with the
+number of tests.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from skfdrsmooth._method.alternative import MIN_EFFECT, REACH, effect_grid
+from skfdrsmooth._method.noise import Noise
+
+BIN_WIDTH = 0.1
+LEVELS = special.expit(np.linspace(-16, 8, 801))  # every level that a plateau may take
+# A level is its lower confidence bound at this many standard errors. A level that is too high
+# adds more false discoveries than one that is equally too low removes.
+STANDARD_ERRORS = 1.0
+# Each plateau counts this many imaginary null tests, as Storey's estimate of the null share does.
+EXTRA_NULLS = 1.0
+# The bound for a count of one, over the count. Smooth noise can make a clear peak count as a
+# fraction of a test, but it is still one signal, so no bound goes below this share.
+ONE_SIGNAL_BOUND = -special.lambertw(-np.exp(-1 - STANDARD_ERRORS**2 / 2)).real
+REFIT_STEPS = 500
+
+
+class Bins(NamedTuple):
+    """The tests, sorted into bins of z."""
+
+    of_test: np.ndarray
+    z: np.ndarray  # of each bin
+    ratio: np.ndarray  # f1 / f0 in each bin
+
+
+def bin_tests(z: np.ndarray, log_ratio: np.ndarray) -> Bins:
+    """Bin the tests, keeping only the bins that hold some."""
+    cell = np.ceil(np.clip(z, -REACH, REACH) / BIN_WIDTH).astype(np.intp)
+    cell -= cell.min()
+    size = np.bincount(cell)
+    used = size > 0
+    mean_z, mean_log_ratio = (
+        np.bincount(cell, np.clip(values, -limit, limit))[used] / size[used]
+        for values, limit in ((z, REACH), (log_ratio, 50))
+    )
+    return Bins((np.cumsum(used, dtype=np.int16) - 1)[cell], mean_z, np.exp(mean_log_ratio))
+
+
+def log_mixtures(ratio: np.ndarray, levels: np.ndarray = LEVELS) -> np.ndarray:
+    """Return the log likelihood of one test, with a row per bin and a column per level."""
+    return np.log(1 - levels + np.outer(ratio, levels))
+
+
+def best_level(bins: Bins) -> float:
+    """Return the maximum-likelihood share of signals among all tests."""
+    return float(LEVELS[np.argmax(np.bincount(bins.of_test) @ log_mixtures(bins.ratio))])
+
+
+def cautious_levels(counts: np.ndarray, ratio: np.ndarray, noise: Noise) -> np.ndarray:
+    """Return a lower bound on the level of each row of `counts`."""
+    tests = counts / noise.inflation(counts.sum(axis=1, keepdims=True))
+    score = tests @ log_mixtures(ratio) + EXTRA_NULLS * np.log1p(-LEVELS)
+    plausible = score >= score.max(axis=1, keepdims=True) - STANDARD_ERRORS**2 / 2
+    bound, best = LEVELS[np.argmax(plausible, axis=1)], LEVELS[np.argmax(score, axis=1)]
+    return np.maximum(bound, ONE_SIGNAL_BOUND * best)
+
+
+def levels_with_refitted_effects(counts: np.ndarray, bins: Bins, noise: Noise) -> np.ndarray:
+    """Return `cautious_levels`, judged by an f1 that is refitted with the plateaus known.
+
+    The given f1 was fitted to the whole map, where a few weak signals look just like the many
+    nulls. Whatever it got wrong there would let the nulls inside a region pass for signals.
+    """
+    ratio = _refit_ratio(counts, bins, noise)
+    levels = cautious_levels(counts, ratio, noise)
+    # The posteriors will use the given f1. Lower each level until they admit to at least as many
+    # nulls among the likely signals as the refitted model expects there.
+    null = 1 / (1 + np.outer(levels / (1 - levels), ratio))
+    likely = counts * (1 - null) ** 2
+    admitted = likely @ (1 / (1 + np.outer(bins.ratio, LEVELS / (1 - LEVELS))))
+    n_honest = (admitted >= (likely * null).sum(axis=1, keepdims=True)).sum(axis=1)
+    return np.minimum(levels, LEVELS[np.maximum(n_honest - 1, 0)])
+
+
+def _refit_ratio(counts: np.ndarray, bins: Bins, noise: Noise) -> np.ndarray:
+    """Fit the distribution of effects and the levels together, by EM; return f1 / f0."""
+    effects = effect_grid("both", MIN_EFFECT)
+    kernel = np.exp(np.outer(bins.z, effects) - effects**2 / 2)
+    kernel[bins.ratio < 1e-20] = 0  # a side that the given f1 rules out
+    size = counts.sum(axis=1)
+    size += EXTRA_NULLS * noise.inflation(size)
+    masses, levels = np.full(len(effects), 1 / len(effects)), np.full(len(counts), 0.5)
+    for _ in range(REFIT_STEPS):
+        ratio = kernel @ masses
+        share = counts / (ratio + (1 / levels - 1)[:, None])  # signals per unit of ratio
+        levels = np.clip(share @ ratio / size, LEVELS[0], LEVELS[-1])
+        masses = masses * (share.sum(axis=0) @ kernel) + 1e-100
+        masses /= masses.sum()
+    return kernel @ masses

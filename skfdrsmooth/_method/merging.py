@@ -1,0 +1,108 @@
+"""Merge the plateaus that the data cannot tell apart.
+
+BIC picks one penalty for the whole map, and that still lets bumps of noise through as small
+plateaus. Here each plateau must differ from its neighbour by more than the best of all the places
+where noise could have made one.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from skfdrsmooth._compile import kernel
+from skfdrsmooth._graph import Graph
+from skfdrsmooth._method.levels import LEVELS, Bins, log_mixtures
+from skfdrsmooth._method.noise import Noise
+
+FALSE_REGION_RATE = 0.05
+COARSE_LEVELS = LEVELS[100:-50:12]
+
+
+def merge_plateaus(
+    plateaus: np.ndarray, has_data: np.ndarray, bins: Bins, graph: Graph, noise: Noise
+) -> np.ndarray:
+    """Return a new label for each node. `bins` has an entry for each node with data."""
+    n_plateaus = int(plateaus.max()) + 1
+    size = np.bincount(plateaus[has_data], minlength=n_plateaus).astype(float)
+    counts = sparse.coo_array(
+        (np.ones(len(bins.of_test)), (plateaus[has_data], bins.of_test)),
+        shape=(n_plateaus, len(bins.z)),
+    )
+    log_likelihood = counts @ log_mixtures(bins.ratio, COARSE_LEVELS)
+    level = COARSE_LEVELS[log_likelihood.argmax(axis=1)]
+
+    pairs = touching_plateaus(graph.adjacency.indptr, graph.adjacency.indices, plateaus)
+    pairs = np.concatenate([pairs, _bridges(plateaus, graph, size * (1 - level))])
+    pairs = np.column_stack(np.divmod(np.unique(pairs @ [n_plateaus, 1]), n_plateaus))
+    pairs = pairs[np.argsort(abs(level[pairs[:, 0]] - level[pairs[:, 1]]), kind="stable")]
+
+    # Under the null, a likelihood ratio exceeds k with probability at most 1 / k.
+    threshold = np.log(max(size.sum() / noise.span, 1) / FALSE_REGION_RATE)
+    parent = np.arange(n_plateaus)
+    best = log_likelihood.max(axis=1)
+    for limit in threshold / 2.0 ** np.arange(5, -1, -1):  # the most alike first
+        while merge_pairs(pairs, limit, noise.span, parent, size, log_likelihood, best):
+            pass
+    while (parent != parent[parent]).any():
+        parent = parent[parent]
+    return np.unique(parent, return_inverse=True)[1].astype(np.uint32)[plateaus]
+
+
+def _bridges(plateaus: np.ndarray, graph: Graph, n_nulls: np.ndarray) -> np.ndarray:
+    """Pair each component's background with the main one, so that islands face the test too."""
+    component = np.empty(len(n_nulls), dtype=np.intp)
+    component[plateaus] = graph.components
+    most_nulls_first = np.argsort(-n_nulls, kind="stable")
+    backgrounds = most_nulls_first[np.unique(component[most_nulls_first], return_index=True)[1]]
+    return np.column_stack([backgrounds, np.full_like(backgrounds, most_nulls_first[0])])
+
+
+@kernel
+def touching_plateaus(indptr: np.ndarray, indices: np.ndarray, plateaus: np.ndarray) -> np.ndarray:
+    """Return the pair of labels on each edge that joins two plateaus."""
+    found = []
+    for i, own in enumerate(plateaus):
+        for entry in range(indptr[i], indptr[i + 1]):
+            if own < plateaus[indices[entry]]:
+                found.append(np.int64(own))
+                found.append(np.int64(plateaus[indices[entry]]))
+    pairs = np.empty((len(found) // 2, 2), np.int64)
+    for k, label in enumerate(found):
+        pairs[k // 2, k % 2] = label
+    return pairs
+
+
+@kernel
+def merge_pairs(
+    pairs: np.ndarray,
+    limit: float,
+    span: float,
+    parent: np.ndarray,
+    size: np.ndarray,
+    log_likelihood: np.ndarray,
+    best: np.ndarray,
+) -> int:
+    """Merge each pair whose log likelihood ratio for two levels over one is below `limit`."""
+    n_merged = 0
+    for k in range(len(pairs)):
+        large, small = pairs[k, 0], pairs[k, 1]
+        while parent[large] != large:
+            large = parent[large]
+        while parent[small] != small:
+            small = parent[small]
+        if large == small:
+            continue
+        if size[large] < size[small]:
+            large, small = small, large
+        together = -np.inf
+        for level in range(log_likelihood.shape[1]):
+            together = max(together, log_likelihood[large, level] + log_likelihood[small, level])
+        n_tests = 1 + (size[small] - 1) / span
+        if (best[large] + best[small] - together) * n_tests <= limit * size[small] or not size[
+            small
+        ]:
+            for level in range(log_likelihood.shape[1]):
+                log_likelihood[large, level] += log_likelihood[small, level]
+            parent[small], best[large] = large, together
+            size[large] += size[small]
+            n_merged += 1
+    return n_merged

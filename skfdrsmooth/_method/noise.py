@@ -1,0 +1,155 @@
+"""How smooth the noise is, measured along the graph."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from skfdrsmooth._compile import kernel
+from skfdrsmooth._graph import Graph
+
+MAX_CORRELATION = 0.999
+# Noise that is shared more weakly than this shifts a region by under a quarter of a standard
+# deviation, which is far from the smallest effect that counts as a signal.
+FAINT = 0.05
+# These bound the work, not the statistics: beyond them the estimates hardly sharpen.
+MAX_PAIRS = 100_000
+MAX_SEARCHED = 1_000_000
+
+
+class Noise(NamedTuple):
+    """The smoothness of the noise."""
+
+    correlation: float  # between neighbours
+    span: float  # nodes per independent test
+    reach: int  # edges over which the correlation is more than faint
+
+    def inflation(self, size: np.ndarray) -> np.ndarray:
+        """Return the nodes per independent test in a region, which holds at least one test."""
+        size = np.maximum(size, 1)
+        return size / (1 + (size - 1) / self.span)
+
+
+INDEPENDENT = Noise(0.0, 1.0, 0)
+
+
+def estimate_noise(z: np.ndarray, graph: Graph, correlation: float | None = None) -> Noise:
+    """Measure the correlation at growing distances; `correlation` fixes it between neighbours.
+
+    The span is the sum of one node's correlations with all nodes, itself included. That is the
+    factor by which smoothness inflates the variance of a large region's mean.
+    """
+    if correlation == 0 or not graph.n_edges:
+        return INDEPENDENT
+    rng = np.random.default_rng(0)
+    observed = z[np.isfinite(z)]
+    n_tests = len(observed)
+    # Two nodes far apart differ by the noise's whole variance. Signals can only add to that,
+    # so it is trusted below 1, the null's variance, and not above.
+    sill = min(_semivariance(*rng.choice(observed, (2, min(20 * n_tests, MAX_PAIRS)))), 1.0)
+
+    distances, terms = [0], [1.0]
+    first = 0.0
+    distance, ball = 1, 1.0 + 2 * graph.n_edges / graph.n_nodes
+    while True:
+        i, j, shell, ball = _pairs_at(distance, ball, graph, rng)
+        both = np.isfinite(z[i] + z[j])
+        if correlation is not None:
+            rho = correlation ** (distance**2)
+        else:
+            rho = _correlation(z[i[both]], z[j[both]], sill, n_tests)
+        first = first or rho
+        distances.append(distance)
+        terms.append(shell * rho)
+        if rho < FAINT or not shell or ball > graph.n_nodes / 4:
+            break
+        distance += max(distance // 3, 1)
+        ball *= 2
+    span = np.interp(np.arange(distance + 1), distances, terms).sum()
+    return Noise(float(first), float(span), distance - 1)
+
+
+def _correlation(a: np.ndarray, b: np.ndarray, sill: float, n_tests: int) -> float:
+    """Return the noise's correlation in these pairs, or 0 unless it is clearly above zero."""
+    if len(a) < 20 or not sill:
+        return 0.0
+    rho = 1 - _semivariance(a, b) / sill
+    standard_error = 2.5 * (1 - rho) / np.sqrt(min(len(a), 2 * n_tests))
+    return min(rho, MAX_CORRELATION) if rho > 3 * standard_error else 0.0
+
+
+def _semivariance(a: np.ndarray, b: np.ndarray) -> float:
+    """Estimate half the variance of the difference between two nulls.
+
+    For normal noise a pair's difference is independent of its sum. So keeping the pairs whose sum
+    is small drops most that hold a signal, and does not bias the rest.
+    """
+    total = abs(a + b)
+    squares = (a - b)[total <= np.median(total)] ** 2 / 2
+    variance = np.median(squares) / special.ndtri(0.75) ** 2
+    # A normal sample weighted by a normal curve of twice its variance has 2/3 of its variance.
+    # Solving that equation gives next to no weight to the signals that are left.
+    for _ in range(10 if variance > 0 else 0):
+        variance = 1.5 * np.average(squares, weights=np.exp(-squares / (4 * variance)))
+    return float(variance)
+
+
+def _pairs_at(
+    distance: int, ball: float, graph: Graph, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """Sample pairs this many edges apart; give the mean number of nodes at and within it.
+
+    `ball` is a guess at the number within, to keep the search affordable.
+    """
+    n_centres = int(min(graph.n_nodes, max(MAX_SEARCHED / ball, 100), MAX_PAIRS / 2))
+    centres = np.sort(rng.choice(graph.n_nodes, n_centres, replace=False))
+    per_centre = min(MAX_PAIRS // n_centres, 16)
+    adjacency = graph.adjacency
+    i, j, at, within = search_shells(
+        adjacency.indptr, adjacency.indices, centres, distance, per_centre
+    )
+    return i, j, at / n_centres, within / n_centres
+
+
+@kernel
+def search_shells(
+    indptr: np.ndarray, indices: np.ndarray, centres: np.ndarray, distance: int, per_centre: int
+) -> tuple[np.ndarray, np.ndarray, int, int]:
+    """Search breadth-first from each centre, and pair it with nodes at exactly `distance`."""
+    seen_from = np.full(len(indptr) - 1, -1, np.int32)
+    queue = np.empty(len(indptr) - 1, np.int32)
+    pairs = np.empty((2, len(centres) * per_centre), np.int32)
+    n_pairs = at = within = 0
+    for centre in centres:
+        queue[0] = seen_from[centre] = centre
+        head, tail = 0, 1
+        for _ in range(distance):
+            shell_end = tail
+            for i in queue[head:shell_end]:
+                for j in indices[indptr[i] : indptr[i + 1]]:
+                    if seen_from[j] != centre:
+                        seen_from[j], queue[tail] = centre, j
+                        tail += 1
+            head = shell_end
+        size = tail - head
+        taken = min(size, per_centre)
+        for k in range(taken):
+            pairs[0, n_pairs] = centre
+            pairs[1, n_pairs] = queue[head + (centre + k * size // taken) % size]
+            n_pairs += 1
+        at, within = at + size, within + tail
+    return pairs[0, :n_pairs], pairs[1, :n_pairs], at, within
+
+
+def penalty_floor(graph: Graph, correlation: float) -> float:
+    """Return the penalty below which bumps in the noise survive as regions.
+
+    A region survives the fused lasso when its ratio of volume to boundary is large against the
+    penalty. This is that ratio for the noise's own excursions above z = 1.
+    """
+    degrees = np.diff(graph.adjacency.indptr)
+    if not degrees.any():
+        return 1.0
+    weight_per_node = graph.adjacency.data.sum() / 2 / np.count_nonzero(degrees)
+    crossing = 4 * special.owens_t(1, np.sqrt((1 - correlation) / (1 + correlation)))
+    return float(special.ndtr(-1) / (crossing * weight_per_node))
