@@ -1,17 +1,11 @@
 """Warnings about data that are probably not what the model takes them for."""
 
-import warnings
-
 import numpy as np
 
 from skfdrsmooth._method.noise import Noise
+from skfdrsmooth._warn import warn
 
 MAX_EXAMINED = 200_000
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn on behalf of an estimator's `fit`."""
-    warnings.warn(message, category, stacklevel=4)
 
 
 def warn_if_not_z(z: np.ndarray) -> bool:
@@ -46,6 +40,8 @@ def warn_if_null_misfits(u: np.ndarray, prior: np.ndarray, noise: Noise, known: 
     quiet = u[prior <= 2 * np.quantile(prior, 0.25)]
     if len(quiet) < 20:
         return
+    if (quiet == quiet.round()).all():  # Quantiles of rounded values jump, so spread them out.
+        quiet = quiet + np.arange(len(quiet)) * 0.618 % 1 - 0.5
     least, lower, centre, upper, most = np.quantile(quiet, [0.025, 0.25, 0.5, 0.75, 0.975])
     spread, tail_spread = max((upper - lower) / 1.349, 1e-9), max((most - least) / 3.92, 1e-9)
     chance = 3 / np.sqrt(max(len(quiet) * stride / noise.span, 1))

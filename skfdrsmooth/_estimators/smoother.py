@@ -17,6 +17,7 @@ from skfdrsmooth._method.path import PathFit, default_penalties
 from skfdrsmooth._method.smoothing import Evidence, Settings, flat_path, shared_prior, smooth_prior
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver, check_solver
 from skfdrsmooth._threads import count_threads
+from skfdrsmooth._warn import warn
 
 # The posteriors change with every EM step, so an M-step need not be exact to more than this.
 M_STEP_TOL = 1e-4
@@ -204,7 +205,7 @@ class FDRSmoother(TwoGroupsBase):
 
     def _warn_about_path(self, path: PathFit, floor: float) -> None:
         if not self.converged_:
-            diagnostics.warn(
+            warn(
                 f"The fit did not converge in {self.n_iter_} steps at penalty {self.penalty_:.3g}. "
                 "Raise max_iter, or the solver's max_iter.",
                 ConvergenceWarning,
@@ -212,13 +213,13 @@ class FDRSmoother(TwoGroupsBase):
         # The default path ends at the floor on purpose: going lower is not a remedy.
         ends_at_floor = self.debias and isinstance(self.penalties, Integral)
         if path.chosen == len(path.table) - 1 > 0 and not ends_at_floor:
-            diagnostics.warn(
+            warn(
                 f"The chosen penalty, {self.penalty_:.3g}, is the smallest on the path. Pass "
                 "smaller penalties, unless the fit is following smooth noise: the defaults for "
                 "debias and noise_correlation allow for that."
             )
         if self.debias and not self._masked_ and self.penalty_ < floor / 2 and self.n_iter_:
-            diagnostics.warn(
+            warn(
                 f"A penalty of {self.penalty_:.3g} lets bumps in this noise pass for regions, so "
                 f"the FDR may be above its level. Use at least {floor:.2g}, or the default."
             )

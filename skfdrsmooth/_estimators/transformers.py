@@ -1,6 +1,5 @@
 """The two densities, as transformers that can stand in front of an estimator or inside it."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skfdrsmooth._checks import check_choice, check_integer, check_number
 from skfdrsmooth._estimators.rows import COLUMNS, Rows, observed_z, read_rows
 from skfdrsmooth._method import alternative, null
+from skfdrsmooth._warn import warn
 
 
 class MapInputMixin:
@@ -124,10 +124,9 @@ class NullEstimator(_DensityTransformer):
             problem = "Most z-scores lie outside the central peak"
         else:
             return found
-        warnings.warn(
+        warn(
             f"{problem}, so the estimated null (mean {found.loc:.2f}, standard deviation "
             f"{found.scale:.2f}) may be far off. {advice}",
-            stacklevel=3,
         )
         return found
 

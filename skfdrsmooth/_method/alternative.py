@@ -43,7 +43,14 @@ def log_alternative_density(z: np.ndarray, table: np.ndarray) -> np.ndarray:
     log_ratio = values[cell] + position * np.diff(values)[cell]
     # Past the table f1 falls off as 1 / z^2. The evidence keeps growing, and one wild value
     # cannot outweigh all the others in a cross-validation score.
-    return log_ratio + log_null_density(size) - 2 * np.log(np.maximum(abs(z) / REACH, 1))
+    log_f1 = log_ratio + log_null_density(size)
+    far = abs(z) > REACH
+    log_f1[far] = np.where(
+        log_ratio[far] < RULED_OUT / 2,
+        log_ratio[far] + log_null_density(z[far]),
+        log_f1[far] - 2 * np.log(abs(z[far]) / REACH),
+    )
+    return log_f1
 
 
 def fit_alternative(

@@ -19,9 +19,6 @@ LEVELS = special.expit(np.linspace(-16, 8, 801))  # every level that a plateau m
 STANDARD_ERRORS = 1.0
 # Each plateau counts this many imaginary null tests, as Storey's estimate of the null share does.
 EXTRA_NULLS = 1.0
-# The bound for a count of one, over the count. Smooth noise can make a clear peak count as a
-# fraction of a test, but it is still one signal, so no bound goes below this share.
-ONE_SIGNAL_BOUND = -special.lambertw(-np.exp(-1 - STANDARD_ERRORS**2 / 2)).real
 REFIT_STEPS = 500
 
 
@@ -62,7 +59,10 @@ def cautious_levels(counts: np.ndarray, ratio: np.ndarray, noise: Noise) -> np.n
     score = tests @ log_mixtures(ratio) + EXTRA_NULLS * np.log1p(-LEVELS)
     plausible = score >= score.max(axis=1, keepdims=True) - STANDARD_ERRORS**2 / 2
     bound, best = LEVELS[np.argmax(plausible, axis=1)], LEVELS[np.argmax(score, axis=1)]
-    return np.maximum(bound, ONE_SIGNAL_BOUND * best)
+    # Smooth noise can make a clear peak count as a fraction of a test, but it is still one signal.
+    # So never discount by more than the same bound does for a Poisson count of one.
+    for_one_signal = -special.lambertw(-np.exp(-1 - STANDARD_ERRORS**2 / 2)).real
+    return np.maximum(bound, for_one_signal * best)
 
 
 def levels_with_refitted_effects(counts: np.ndarray, bins: Bins, noise: Noise) -> np.ndarray:

@@ -89,7 +89,9 @@ def _semivariance(a: np.ndarray, b: np.ndarray) -> float:
     variance = np.median(squares) / special.ndtri(0.75) ** 2
     # A normal sample weighted by a normal curve of twice its variance has 2/3 of its variance.
     # Solving that equation gives next to no weight to the signals that are left.
-    for _ in range(10 if variance > 0 else 0):
+    for _ in range(10):
+        if variance < 1e-12:
+            return 0.0
         variance = 1.5 * np.average(squares, weights=np.exp(-squares / (4 * variance)))
     return float(variance)
 

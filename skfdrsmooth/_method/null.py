@@ -39,9 +39,7 @@ def central_matching(z: np.ndarray) -> NormalNull:
     near = (z[abs(z - centre) < 8 * spread] - centre) / spread
     counts, edges = np.histogram(near, bins=119)
     x = (edges[1:] + edges[:-1]) / 2
-    basis = interpolate.CubicSpline(np.linspace(x[0], x[-1], 8), np.eye(8), bc_type="natural")(x)
-    spline = PoissonRegressor(alpha=1e-9, solver="newton-cholesky", tol=1e-8)
-    log_counts = np.log(spline.fit(basis[:, 1:], counts).predict(basis[:, 1:]))
+    log_counts = np.log(_smooth_counts(x, counts))
     lower, upper = (np.quantile(z, [0.25, 0.75]) - centre) / spread
     middle = (lower < x) & (x < upper)
     parabola = np.polyfit(x[middle], log_counts[middle], 2)
@@ -64,7 +62,19 @@ def looks_normal(z: np.ndarray, null: NormalNull) -> bool:
     total = max(counts.sum(), 1)
     distance = abs(np.cumsum(counts / total - expected / expected.sum())).max()
     # The constant allows for smooth noise and the shoulders of signals, the rest for chance.
-    return bool(distance < 0.04 + 1 / np.sqrt(total) and null.share < 1.15 + 5 / np.sqrt(total))
+    return bool(distance < 0.02 + 1 / np.sqrt(total) and null.share < 1.15 + 5 / np.sqrt(total))
+
+
+def _smooth_counts(x: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Fit a natural spline by Poisson regression, with Efron's 7 degrees of freedom if they do."""
+    for df in (7, 11, 15):  # Too stiff a spline makes the peak, and so the null, too narrow.
+        knots = np.linspace(x[0], x[-1], df + 1)
+        basis = interpolate.CubicSpline(knots, np.eye(df + 1), bc_type="natural")(x)[:, 1:]
+        spline = PoissonRegressor(alpha=1e-9, solver="newton-cholesky", tol=1e-8)
+        fitted = spline.fit(basis, counts).predict(basis)
+        if ((counts - fitted) ** 2 / (fitted + 1))[1:-1].sum() <= 1.5 * (len(x) - 2 - df):
+            break
+    return fitted
 
 
 def _centre_and_spread(z: np.ndarray) -> tuple[float, float]:

@@ -1,6 +1,5 @@
 """The public solver: it checks a problem and hands it to a backend."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +15,7 @@ from skfdrsmooth._solver.convex import solve_with_cvxpy
 from skfdrsmooth._solver.result import FusedLassoResult
 from skfdrsmooth._solver.trails import split_into_trails
 from skfdrsmooth._threads import Threads, count_threads
+from skfdrsmooth._warn import warn
 
 
 class GraphFusedLassoSolver(BaseEstimator):
@@ -107,11 +107,10 @@ class GraphFusedLassoSolver(BaseEstimator):
                 result = admm.solve(y, penalty, self.tol, self.max_iter)
             result = replace(result, _iterate=admm.iterate())
         if not result.converged:
-            warnings.warn(
+            warn(
                 f"After {result.n_iter} iterations the duality gap is {result.gap:.3g}, on an "
                 f"objective of {result.objective:.3g}. Raise the solver's max_iter or tol.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         return replace(result, x=result.x + centre)
 
