@@ -6,6 +6,7 @@ from skfdrsmooth._estimators.rows import with_node_ids
 from skfdrsmooth._estimators.smoother import FDRSmoother
 from skfdrsmooth._estimators.transformers import AltEstimator, NullEstimator
 from skfdrsmooth._estimators.two_groups import TwoGroupsFDR
+from skfdrsmooth._many import fit_many
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver
 
 __version__ = version("skfdrsmooth")
@@ -16,5 +17,6 @@ __all__ = [
     "GraphFusedLassoSolver",
     "NullEstimator",
     "TwoGroupsFDR",
+    "fit_many",
     "with_node_ids",
 ]
