@@ -9,9 +9,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import StandardScaler
 
 from skfdrsmooth._checks import as_floats, check_integer
-from skfdrsmooth._estimators import densities, diagnostics
+from skfdrsmooth._estimators import densities
 from skfdrsmooth._estimators.transformers import AltEstimator
 from skfdrsmooth._method.thresholds import posterior_from, posterior_qvalues
+from skfdrsmooth._warn import warn
 from skfdrsmooth.baselines._base import Baseline, Tests
 from skfdrsmooth.baselines._features import bump_basis, spline_basis
 
@@ -149,7 +150,7 @@ def fit_coefficients(design: np.ndarray, log_ratio: np.ndarray) -> np.ndarray:
         options={"gtol": 1e-5 * len(design), "maxiter": 500},
     )
     if not result.success:
-        diagnostics.warn(
+        warn(
             f"The regression did not converge in {result.nit} steps. Use fewer features.",
             ConvergenceWarning,
         )
