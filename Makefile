@@ -4,7 +4,13 @@ BIN = .venv/bin
 .PHONY: demo test lint doc test-oldest
 
 demo: .venv/installed
-	MPLBACKEND=Agg $(BIN)/python examples/plot_fmri.py demo
+	@mkdir -p demo
+	@MPLBACKEND=Agg $(BIN)/python -c "import runpy, shutil; \
+		example = runpy.run_path('examples/plot_fmri.py'); \
+		example['maps'].figure_.savefig('demo/motor.png'); \
+		shutil.copyfile(example['path'], 'demo/motor.nii.gz')"
+	$(BIN)/skfdrsmooth demo/motor.nii.gz --fdr 0.05 --out demo --overwrite
+	@echo "Picture: demo/motor.png"
 
 test: .venv/installed
 	$(BIN)/python -m pytest

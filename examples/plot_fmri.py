@@ -2,45 +2,42 @@
 An fMRI map
 ===========
 
-Smooth the false discovery rate over nilearn's map of left against right button presses, and
-compare the discoveries with Benjamini-Hochberg's. Given a folder as its argument, the script saves
-its picture there.
+Threshold nilearn's map of left against right button presses, compare the discoveries with
+Benjamini-Hochberg's, and list the regions.
 """
 
-import sys
-from pathlib import Path
+# %%
+# One call reads the image, leaves out its background and fits the model.
 
 import matplotlib.pyplot as plt
-import nibabel
-import numpy as np
 from nilearn.datasets import load_sample_motor_activation_image
 from scipy import stats
 
-from skfdrsmooth import FDRSmoother
-from skfdrsmooth.graphs import grid_graph
+from skfdrsmooth import region_table, threshold_image
+from skfdrsmooth.plotting import DensityDisplay, MapDisplay, PathDisplay
 
-volume = nibabel.load(load_sample_motor_activation_image()).get_fdata()
-mask = volume != 0
-z = volume[mask]
+path = load_sample_motor_activation_image()
+model = threshold_image(path, fdr=0.05)
 
-model = FDRSmoother(grid_graph(mask), fdr=0.05).fit(z)
-n_bh = (stats.false_discovery_control(2 * stats.norm.sf(abs(z))) <= 0.05).sum()
-print(f"{len(z)} voxels at a false discovery rate of 5%")
-print(f"FDR smoothing:      {model.discoveries_.sum()} discoveries")
-print(f"Benjamini-Hochberg: {n_bh} discoveries")
+p = 2 * stats.norm.sf(abs(model.z_))
+print(f"{len(p):,} voxels at a false discovery rate of 5%")
+print(f"FDR smoothing:      {model.discoveries_.sum():,} discoveries")
+print(f"Benjamini-Hochberg: {(stats.false_discovery_control(p) <= 0.05).sum():,} discoveries")
 
-figure, axes = plt.subplots(1, 3, figsize=(11, 4), layout="constrained")
-panels = {"z": z, "Prior": model.prior_, "Discoveries": z * model.discoveries_}
-for ax, (title, values) in zip(axes, panels.items(), strict=True):
-    image = np.full(mask.shape, np.nan)
-    image[mask] = values
-    colours = (
-        {"vmin": 0, "vmax": 1} if title == "Prior" else {"vmin": -8, "vmax": 8, "cmap": "RdBu_r"}
-    )
-    figure.colorbar(ax.imshow(image[:, :, 35].T, origin="lower", **colours))
-    ax.set(title=title, xticks=[], yticks=[])
+# %%
+# The prior is high where signals cluster, so a weaker z is enough for a discovery there.
 
-if len(sys.argv) > 1:
-    Path(sys.argv[1]).mkdir(exist_ok=True)
-    figure.savefig(Path(sys.argv[1]) / "motor.png")
-    print(f"Saved {Path(sys.argv[1]) / 'motor.png'}")
+maps = MapDisplay.from_estimator(model)
+
+# %%
+# The largest regions are the motor cortex and the cerebellum of each side.
+
+columns = ["size", "peak_zscore", "peak_x_mm", "peak_y_mm", "peak_z_mm", "expected_false"]
+print(region_table(model).head(6)[columns].round(1).to_string(index=False))
+
+# %%
+# Check the fit: the mixture should follow the histogram.
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.5), layout="constrained")
+DensityDisplay.from_estimator(model, ax=left)
+PathDisplay.from_estimator(model, ax=right)

@@ -6,7 +6,9 @@ from skfdrsmooth._estimators.rows import with_node_ids
 from skfdrsmooth._estimators.smoother import FDRSmoother
 from skfdrsmooth._estimators.transformers import AltEstimator, NullEstimator
 from skfdrsmooth._estimators.two_groups import TwoGroupsFDR
+from skfdrsmooth._images import threshold_image
 from skfdrsmooth._many import fit_many
+from skfdrsmooth._regions import region_table
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver
 
 __version__ = version("skfdrsmooth")
@@ -18,5 +20,7 @@ __all__ = [
     "NullEstimator",
     "TwoGroupsFDR",
     "fit_many",
+    "region_table",
+    "threshold_image",
     "with_node_ids",
 ]

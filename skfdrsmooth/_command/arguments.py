@@ -1,0 +1,165 @@
+"""The command's flags."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from skfdrsmooth import __version__
+from skfdrsmooth._files import limits
+from skfdrsmooth._files.statistics import STATISTICS
+
+_DESCRIPTION = """\
+Find the signals in a map of test statistics at a chosen false discovery rate,
+with more power where they cluster. Writes the discoveries, regions.csv,
+summary.json and report.html."""
+
+_EPILOG = f"""\
+examples:
+  skfdrsmooth spmT_0001.nii --mask mask.nii --fdr 0.05 --out results
+  skfdrsmooth tstat1.nii.gz --statistic t --df 19 --out results
+  skfdrsmooth lh.z.func.gii --surface lh.pial.surf.gii --out results
+  skfdrsmooth z_matrix.csv --out results
+  skfdrsmooth wells.csv --column z --coords east north --radius 500 --out results
+  skfdrsmooth counties.csv --column z --id fips --edges borders.csv --out results
+  skfdrsmooth sites.bed --column pvalue --statistic p --max-gap 1000 --out results
+
+limits: {limits.MAX_TESTS:,} tests and {limits.MAX_EDGES:,} edges.
+exit status: 0 if done, 2 for a mistake in the input, 1 if disk or memory ran out."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}. See skfdrsmooth --help.")
+
+
+def _number(kind: type, wanted: str, accept: Callable[[Any], bool]) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            if math.isfinite(value := kind(text)) and accept(value):
+                return value
+        except (ValueError, OverflowError):
+            pass
+        raise argparse.ArgumentTypeError(f"must be {wanted}, not {text!r}")
+
+    return convert
+
+
+def _penalty(text: str) -> str | float:
+    if text.lower() in ("bic", "aic"):
+        return text.lower()
+    return _number(float, "bic, aic or a number above 0", lambda x: x > 0)(text)
+
+
+def _path(text: str) -> Path:
+    if not text:
+        raise argparse.ArgumentTypeError("must not be empty")
+    return Path(text).expanduser()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser, which raises ValueError for a mistake."""
+    positive = _number(float, "a number above 0", lambda x: x > 0)
+    parser = _Parser(
+        prog="skfdrsmooth",
+        usage="skfdrsmooth INPUT --out DIR [options]",
+        description=_DESCRIPTION,
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,  # A later flag could otherwise break a script that abbreviates.
+    )
+    add = parser.add_argument
+    add(
+        "input",
+        metavar="INPUT",
+        type=_path,
+        help="a NIfTI or GIFTI map, a matrix (text or .npy), a table, or a BED file",
+    )
+    add("--out", metavar="DIR", type=_path, required=True, help="the folder for the results")
+    add("--overwrite", action="store_true", help="replace earlier results in that folder")
+    add("--version", action="version", version=f"skfdrsmooth {__version__}")
+
+    add = parser.add_argument_group("the statistic").add_argument
+    add("--column", metavar="NAME", help="its column in a table or BED file, or its number from 1")
+    add(
+        "--statistic",
+        type=str.lower,
+        choices=list(STATISTICS),
+        help="log10p is -log10 p (default: what an image's header says; else t with --df; else z)",
+    )
+    add("--df", type=positive, help="the degrees of freedom of t statistics")
+    add(
+        "--side",
+        type=str.lower,
+        choices=["both", "positive", "negative"],
+        help="the sign of the effects to find (default: both; p-values have one side)",
+    )
+
+    add = parser.add_argument_group("which tests are neighbours").add_argument
+    add("--mask", metavar="FILE", type=_path, help="image or surface: test where this is not zero")
+    add("--surface", metavar="FILE", type=_path, help="the GIFTI mesh that a GIFTI map lies on")
+    add("--coords", metavar="NAME", nargs="+", help="table: the columns of coordinates")
+    add("--radius", type=positive, help="with --coords: join rows at most this far apart")
+    add(
+        "--neighbors",
+        metavar="K",
+        type=_number(int, "a whole number above 0", lambda x: x > 0),
+        help="with --coords: join each row to its K nearest (default: 2 per coordinate, plus 2)",
+    )
+    add(
+        "--edges",
+        metavar="FILE",
+        type=_path,
+        help="table: pairs of row numbers from 0, or of ids. With neither --coords nor --edges, "
+        "each row is joined to the next",
+    )
+    add("--id", metavar="NAME", help="table: the column of ids, for --edges and to name peaks")
+    add(
+        "--max-gap",
+        metavar="BASES",
+        type=_number(float, "a number of at least 0", lambda x: x >= 0),
+        help="BED: do not join sites with more bases than this between them (default: no limit)",
+    )
+
+    add = parser.add_argument_group("the fit").add_argument
+    add(
+        "--fdr",
+        type=_number(float, "between 0 and 1, such as 0.05", lambda x: 0 < x < 1),
+        default=0.1,
+        help="the false discovery rate to hold (default: 0.1)",
+    )
+    add(
+        "--null",
+        type=str.lower,
+        choices=["theoretical", "mle", "central_matching"],
+        default="theoretical",
+        help="the standard normal (default), or one of two ways to estimate the null",
+    )
+    add(
+        "--control",
+        type=str.lower,
+        choices=["posterior", "masked"],
+        default="posterior",
+        help="masked has less power, but a guarantee on independent noise (default: posterior)",
+    )
+    add(
+        "--penalty",
+        type=_penalty,
+        default="bic",
+        help="bic (default), aic, or a number; larger is smoother",
+    )
+    add(
+        "--jobs",
+        metavar="N",
+        type=_number(int, "a number of threads, or -1", lambda x: x > 0 or x == -1),
+        default=1,
+        help="threads, or -1 for one per core; the result does not depend on it (default: 1)",
+    )
+    add(
+        "--seed",
+        type=_number(int, "a whole number from 0 to 2**32 - 1", lambda x: 0 <= x < 2**32),
+        default=0,
+        help="seeds the estimate of the signals' density (default: 0)",
+    )
+    return parser

@@ -1,0 +1,1 @@
+"""Read statistics from files as people have them, and write results beside them."""

@@ -1,0 +1,93 @@
+"""Read numbers as spreadsheets and statistics programs write them."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+_MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "#n/a", "#na", "null", "none", "."}
+_MISSING |= {"-", "--", "\u2013", "\u2014", "\\n"}
+
+# Typeset minus signs, and the marks that can only be there to group digits.
+_TIDY = str.maketrans("\u2212\u2013\xa0\u202f\u2009'\u2019", "--     ")
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{grouping} ]\d{{3}})+)"
+    digits = rf"({whole}([{decimal}]\d*)?|[{decimal}]\d+)"
+    return re.compile(rf"[-+]?({digits}(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII)
+
+
+_POINT, _COMMA = _pattern(".", ","), _pattern(",", ".")
+
+
+def is_missing(cell: str) -> bool:
+    """Say whether a cell stands for no value."""
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a cell is a number, with either decimal mark."""
+    cell = cell.translate(_TIDY)
+    return bool(_POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
+
+
+def has_decimal_commas(cells: np.ndarray) -> bool:
+    """Say whether these cells are numbers, and can only be read with a decimal comma."""
+    if not any("," in cell for cell in cells):
+        return False
+    filled = [cell.translate(_TIDY) for cell in cells if not is_missing(cell)]
+    return all(map(_COMMA.fullmatch, filled)) and not all(map(_POINT.fullmatch, filled))
+
+
+def with_decimal_point(cell: str) -> str:
+    """Respell a number that has a decimal comma, keeping its digits."""
+    if is_missing(cell):
+        return cell
+    return cell.translate(_TIDY).replace(" ", "").replace(".", "").replace(",", ".")
+
+
+def parse_numbers(
+    cells: np.ndarray, place: Callable[[int], str], *, whole: bool = False
+) -> np.ndarray:
+    """Return floats, with NaN for missing cells. `place` says where a cell is, for a message.
+
+    `whole` says that there are no fractions, so that 1,234 is over a thousand.
+    """
+    try:
+        if not any("_" in cell for cell in cells):  # Python would read 1_2 as 12.
+            return cells.astype(float)
+    except ValueError:
+        pass
+    filled = np.flatnonzero([not is_missing(cell) for cell in cells])
+    texts = [cell.translate(_TIDY) for cell in cells[filled]]
+    point = np.array([_POINT.fullmatch(text) is not None for text in texts], dtype=bool)
+    has_comma = np.array(["," in text for text in texts], dtype=bool)
+    comma = np.zeros_like(point)
+    if has_comma.any() or not point.all():
+        comma[:] = [_COMMA.fullmatch(text) is not None for text in texts]
+
+    def quote(among: np.ndarray) -> str:
+        index = filled[among.argmax()]
+        return f"{place(index)} holds {cells[index][:40]!r}"
+
+    if not (point | comma).all():
+        raise ValueError(
+            f"{quote(~(point | comma))}, which is not a number. Write a number there, or NA."
+        )
+    if not point.all() and not comma.all():
+        raise ValueError(
+            f"{quote(~point)}, but {quote(~comma)}. Use decimal points or decimal commas, not both."
+        )
+    if point.all() and comma.all() and has_comma.any() and not whole:
+        raise ValueError(
+            f"{quote(has_comma)}, whose comma could mark decimals or thousands. Save the numbers "
+            "with decimal points, and without separators of thousands."
+        )
+    if point.all():
+        texts = [text.replace(",", "").replace(" ", "") for text in texts]
+    else:
+        texts = [with_decimal_point(text) for text in texts]
+    values = np.full(len(cells), np.nan)
+    values[filled] = [float(text) for text in texts]
+    return values

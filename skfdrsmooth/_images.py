@@ -1,0 +1,110 @@
+"""FDR smoothing of a statistical image, in one call."""
+
+from typing import Any
+
+from sklearn.utils.validation import check_is_fitted
+
+from skfdrsmooth._estimators.smoother import FDRSmoother
+from skfdrsmooth._files.statistics import UNSIGNED, Statistic, one_sided_alternative
+from skfdrsmooth._files.volumes import read_volume, result_image, result_maps
+from skfdrsmooth.graphs import grid_graph
+
+
+class ImageSmoother(FDRSmoother):
+    """An FDRSmoother that knows its voxels. Images are made on request, so a refit renews them."""
+
+    mask_img_: Any
+
+    @property
+    def discoveries_img_(self) -> Any:
+        """The signed z where discovered, and 0 elsewhere."""
+        return self._image("discoveries")
+
+    @property
+    def prior_img_(self) -> Any:
+        """The prior, and 0 in the background."""
+        return self._image("prior")
+
+    @property
+    def posterior_img_(self) -> Any:
+        """The posterior, and 0 in the background."""
+        return self._image("posterior")
+
+    @property
+    def qvalues_img_(self) -> Any:
+        """The q-values, and 1 in the background."""
+        return self._image("qvalue")
+
+    def _image(self, name: str) -> Any:
+        check_is_fitted(self)
+        return result_image(name, result_maps(self)[name], self.mask_img_)
+
+
+def threshold_image(
+    stat_img: Any,
+    *,
+    mask_img: Any = None,
+    fdr: float = 0.1,
+    statistic: str | None = None,
+    df: float | None = None,
+    **params: Any,
+) -> ImageSmoother:
+    """Threshold a statistical image by FDR smoothing over its voxels.
+
+    Needs the ``neuro`` extra.
+
+    Parameters
+    ----------
+    stat_img : path or nibabel image
+        An unthresholded map, 3-D or with a single volume. Zero and NaN are background.
+    mask_img : path or nibabel image, optional
+        Test only where this is not zero or NaN. It must have the voxels of `stat_img`.
+    fdr : float, default=0.1
+        The false discovery rate to hold.
+    statistic : {"z", "t", "p", "log10p"}, optional
+        What the map holds; ``"log10p"`` is -log10 p. The default is what the header says, through
+        its intent or SPM's description; failing that, t if `df` is given, and otherwise z.
+        P-values are tested on one side, so a p near 1 is never a discovery.
+    df : float, optional
+        The degrees of freedom of a t map. The default is the header's.
+    **params
+        Other parameters of :class:`FDRSmoother`. Voxels that share a face are neighbours.
+
+    Returns
+    -------
+    FDRSmoother
+        The fitted model, with five more attributes, all images in the space of `stat_img`:
+
+        ``discoveries_img_``
+            The signed z where discovered, and 0 elsewhere.
+        ``prior_img_``, ``posterior_img_``
+            Probabilities, with 0 in the background.
+        ``qvalues_img_``
+            The q-values, with 1 in the background.
+        ``mask_img_``
+            The tested voxels. The model's nodes are these, in C order.
+
+    See Also
+    --------
+    region_table : List the discovered regions, with their peaks in millimetres.
+
+    Examples
+    --------
+    >>> from nilearn.datasets import load_sample_motor_activation_image
+    >>> from skfdrsmooth import threshold_image
+    >>> model = threshold_image(load_sample_motor_activation_image(), fdr=0.05)
+    >>> model.discoveries_img_.shape
+    (53, 63, 46)
+    """
+    if "adjacency" in params:
+        raise ValueError(
+            "threshold_image builds the graph from the voxels, so it takes no adjacency. For "
+            "another graph, use FDRSmoother."
+        )
+    model = ImageSmoother(fdr=fdr).set_params(**params)
+    volume = read_volume(stat_img, mask_img, Statistic(statistic, df))
+    if volume.statistic.name in UNSIGNED:
+        model.set_params(alternative=one_sided_alternative(params))
+    model.set_params(adjacency=grid_graph(volume.mask_img.dataobj)).fit(volume.z)
+    model.mask_img_ = volume.mask_img
+    return model
