@@ -10,7 +10,6 @@ import numpy as np
 from scipy import special
 
 from skfdrsmooth._method.alternative import MIN_EFFECT, REACH, effect_grid
-from skfdrsmooth._method.noise import Noise
 
 BIN_WIDTH = 0.1
 LEVELS = special.expit(np.linspace(-16, 8, 801))  # every level that a plateau may take
@@ -53,9 +52,9 @@ def best_level(bins: Bins) -> float:
     return float(LEVELS[np.argmax(np.bincount(bins.of_test) @ log_mixtures(bins.ratio))])
 
 
-def cautious_levels(counts: np.ndarray, ratio: np.ndarray, noise: Noise) -> np.ndarray:
-    """Return a lower bound on the level of each row of `counts`."""
-    tests = counts / noise.inflation(counts.sum(axis=1, keepdims=True))
+def cautious_levels(counts: np.ndarray, ratio: np.ndarray, span: np.ndarray | float) -> np.ndarray:
+    """Return a lower bound on the level of each row, with `span` nodes per independent test."""
+    tests = counts / _nodes_per_test(counts, span)[:, None]
     score = tests @ log_mixtures(ratio) + EXTRA_NULLS * np.log1p(-LEVELS)
     plausible = score >= score.max(axis=1, keepdims=True) - STANDARD_ERRORS**2 / 2
     bound, best = LEVELS[np.argmax(plausible, axis=1)], LEVELS[np.argmax(score, axis=1)]
@@ -65,14 +64,16 @@ def cautious_levels(counts: np.ndarray, ratio: np.ndarray, noise: Noise) -> np.n
     return np.maximum(bound, for_one_signal * best)
 
 
-def levels_with_refitted_effects(counts: np.ndarray, bins: Bins, noise: Noise) -> np.ndarray:
+def levels_with_refitted_effects(
+    counts: np.ndarray, bins: Bins, span: np.ndarray | float
+) -> np.ndarray:
     """Return `cautious_levels`, judged by an f1 that is refitted with the plateaus known.
 
     The given f1 was fitted to the whole map, where a few weak signals look just like the many
     nulls. Whatever it got wrong there would let the nulls inside a region pass for signals.
     """
-    ratio = _refit_ratio(counts, bins, noise)
-    levels = cautious_levels(counts, ratio, noise)
+    ratio = _refit_ratio(counts, bins, span)
+    levels = cautious_levels(counts, ratio, span)
     # The posteriors will use the given f1. Lower each level until they admit to at least as many
     # nulls among the likely signals as the refitted model expects there.
     null = 1 / (1 + np.outer(levels / (1 - levels), ratio))
@@ -82,13 +83,18 @@ def levels_with_refitted_effects(counts: np.ndarray, bins: Bins, noise: Noise) -
     return np.minimum(levels, LEVELS[np.maximum(n_honest - 1, 0)])
 
 
-def _refit_ratio(counts: np.ndarray, bins: Bins, noise: Noise) -> np.ndarray:
+def _nodes_per_test(counts: np.ndarray, span: np.ndarray | float) -> np.ndarray:
+    """Return `span` for a large region, and less for a small one, which is still one test."""
+    size = np.maximum(counts.sum(axis=1), 1)
+    return size / (1 + (size - 1) / span)
+
+
+def _refit_ratio(counts: np.ndarray, bins: Bins, span: np.ndarray | float) -> np.ndarray:
     """Fit the distribution of effects and the levels together, by EM; return f1 / f0."""
     effects = effect_grid("both", MIN_EFFECT)
     kernel = np.exp(np.outer(bins.z, effects) - effects**2 / 2)
     kernel[bins.ratio < 1e-20] = 0  # a side that the given f1 rules out
-    size = counts.sum(axis=1)
-    size += EXTRA_NULLS * noise.inflation(size)
+    size = counts.sum(axis=1) + EXTRA_NULLS * _nodes_per_test(counts, span)
     masses, levels = np.full(len(effects), 1 / len(effects)), np.full(len(counts), 0.5)
     for _ in range(REFIT_STEPS):
         ratio = kernel @ masses

@@ -24,11 +24,6 @@ class Noise(NamedTuple):
     span: float  # nodes per independent test
     reach: int  # edges over which the correlation is more than faint
 
-    def inflation(self, size: np.ndarray) -> np.ndarray:
-        """Return the nodes per independent test in a region, which holds at least one test."""
-        size = np.maximum(size, 1)
-        return size / (1 + (size - 1) / self.span)
-
 
 INDEPENDENT = Noise(0.0, 1.0, 0)
 
@@ -74,7 +69,7 @@ def _correlation(a: np.ndarray, b: np.ndarray, sill: float, n_tests: int) -> flo
     if len(a) < 20 or not sill:
         return 0.0
     rho = 1 - _semivariance(a, b) / sill
-    standard_error = 2.5 * (1 - rho) / np.sqrt(min(len(a), 2 * n_tests))
+    standard_error = 3 * (1 - rho) / np.sqrt(min(len(a), 2 * n_tests))
     return min(rho, MAX_CORRELATION) if rho > 3 * standard_error else 0.0
 
 
@@ -87,12 +82,12 @@ def _semivariance(a: np.ndarray, b: np.ndarray) -> float:
     total = abs(a + b)
     squares = (a - b)[total <= np.median(total)] ** 2 / 2
     variance = np.median(squares) / special.ndtri(0.75) ** 2
-    # A normal sample weighted by a normal curve of twice its variance has 2/3 of its variance.
+    # A normal sample weighted by its own density has half of its variance.
     # Solving that equation gives next to no weight to the signals that are left.
-    for _ in range(10):
+    for _ in range(15):
         if variance < 1e-12:
             return 0.0
-        variance = 1.5 * np.average(squares, weights=np.exp(-squares / (4 * variance)))
+        variance = 2 * np.average(squares, weights=np.exp(-squares / (2 * variance)))
     return float(variance)
 
 

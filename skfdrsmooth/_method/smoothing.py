@@ -49,7 +49,7 @@ def shared_prior(
     """Return one prior for all of `tests`: the two-groups model."""
     bins = bin_tests(evidence.z[tests], evidence.log_ratio[tests])
     if debias:
-        return float(cautious_levels(np.bincount(bins.of_test)[None], bins.ratio, noise)[0])
+        return float(cautious_levels(np.bincount(bins.of_test)[None], bins.ratio, noise.span)[0])
     return best_level(bins)
 
 

@@ -1,0 +1,1 @@
+"""Slow simulations and timings. Run each from the root, as python -m benchmarks.NAME."""
