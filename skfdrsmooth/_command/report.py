@@ -14,7 +14,8 @@ import pandas as pd
 from skfdrsmooth._checks import import_extra
 from skfdrsmooth._command.studies import Study
 from skfdrsmooth._estimators.rows import LARGEST_Z
-from skfdrsmooth._files.statistics import STATISTICS
+from skfdrsmooth._files.statistics import STATISTICS, UNSIGNED
+from skfdrsmooth._warn import warn
 from skfdrsmooth.plotting import DensityDisplay, MapDisplay, PathDisplay
 
 MAX_REGIONS = 25
@@ -35,7 +36,7 @@ def draw_pictures(study: Study, model: Any) -> dict[str, str]:
     try:
         figures = import_extra("matplotlib.figure", "plot")
     except ImportError as error:
-        warnings.warn(f"The report has no pictures. {error}", stacklevel=2)
+        warn(f"The report has no pictures. {error}")
         return {}
     # These figures bypass pyplot, so they need no screen and leave no state behind.
     drawn = {
@@ -63,6 +64,8 @@ def render(
     environment.filters |= {"percent": percent, "count": count, "thousands": "{:,}".format}
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     shown = regions.head(MAX_REGIONS)
+    if study.statistic.name in UNSIGNED:  # A plus would pass for the direction of the effect.
+        shown = shown.drop(columns="sign")
     return environment.from_string(source).render(
         **summary,
         name=Path(summary["settings"]["input"]).name,

@@ -22,6 +22,7 @@ from skfdrsmooth._command.summary import COMMON_FILES, input_files, summarise
 from skfdrsmooth._files import folder
 from skfdrsmooth._files.results import write_frame
 from skfdrsmooth._files.statistics import STATISTICS, UNSIGNED
+from skfdrsmooth._warn import warn
 
 _OUT_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM)
 
@@ -81,10 +82,9 @@ def _fit(args: Namespace, study: Study) -> FDRSmoother:
         )
     n_alone = np.count_nonzero(np.diff(study.adjacency.indptr) == 0)
     if n_alone > len(study.z) / 2:
-        warnings.warn(
+        warn(
             f"{n_alone:,} of the {len(study.z):,} {study.units} have no neighbour, so there is "
-            f"little to smooth. Neighbours are {study.graph}.",
-            stacklevel=2,
+            f"little to smooth. Neighbours are {study.graph}."
         )
     side = args.side or ("positive" if unsigned else "both")
     return FDRSmoother(

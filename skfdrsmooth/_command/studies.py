@@ -1,6 +1,5 @@
 """Each kind of input as a study: z-scores on a graph, and the way back to files of that kind."""
 
-import warnings
 from abc import ABC, abstractmethod
 from argparse import Namespace
 from pathlib import Path
@@ -15,6 +14,7 @@ from skfdrsmooth._files.limits import check_tests, describe_shape
 from skfdrsmooth._files.statistics import Statistic, settle_statistic, to_z
 from skfdrsmooth._files.text import Sheet, read_sheet
 from skfdrsmooth._regions import region_labels, region_table, unused_name
+from skfdrsmooth._warn import warn
 from skfdrsmooth.graphs import chain_graph, grid_graph
 
 _MAPS = list(volumes.BACKGROUND)
@@ -150,10 +150,11 @@ class RowStudy(Study):
     def _read_statistic(self, args: Namespace, first: int) -> np.ndarray:
         """Return z in the order of the rows. `first` is the first column that could hold it."""
         table = self.table
+        named = [index for index, name in enumerate(table.header) if name and index >= first]
         if args.column is not None:
             self.column = table.find(args.column, "--column")
-        elif len(table.header) == first + 1:
-            self.column = first
+        elif len(named) == 1:
+            self.column = named[0]
         else:
             raise ValueError(
                 f"Choose the statistic in {table.name} with --column, by name or by number from "
@@ -165,10 +166,9 @@ class RowStudy(Study):
         for name in ("discovery", "prior", "posterior", "qvalue"):
             self.names[name] = unused_name(name, table.header)
             if self.names[name] != name:
-                warnings.warn(
+                warn(
                     f"{table.name} has its own column {name!r}, so the new one in results.csv is "
-                    f"named {self.names[name]!r}.",
-                    stacklevel=2,
+                    f"named {self.names[name]!r}."
                 )
         source = f"column {table.header[self.column]!r} of {table.name}"
         return self._convert(table.numbers(self.column), source)
@@ -181,7 +181,7 @@ class RowStudy(Study):
         nodes = np.argsort(self.rows)
         fitted = (model.discoveries_, model.prior_, model.posterior_, model.qvalues_)
         added = {name: v[nodes] for name, v in zip(self.names.values(), fitted, strict=True)}
-        results.write_results(folder / "results.csv", self.table, added, self.column)
+        results.write_results(folder / "results.csv", self.table, added)
 
 
 class TableStudy(RowStudy):
@@ -280,7 +280,8 @@ def read_study(args: Namespace) -> Study:
     if name.endswith((".bed", ".bedgraph")):
         return BedStudy(args)
     sheet = read_sheet(args.input)
-    is_one_named_column = sheet.width == 1 and tables.first_data_row(sheet) > 0
+    header = tables.header_above(sheet, tables.first_data_row(sheet))
+    is_one_named_column = header is not None and sum(map(bool, header.cells)) == 1
     if args.column is not None or args.coords or args.edges or args.id or is_one_named_column:
         return TableStudy(args, sheet)
     return MatrixStudy(args, sheet)

@@ -36,7 +36,7 @@ def read_bed(path: Path) -> Table:
     rows = [row for row in sheet.rows[start:] if not _is_instruction(row)]
     header = header_above(sheet._replace(rows=above + rows), len(above))
     if header is not None and any(map(is_number, header.cells[1:3])):
-        above, rows, header = above[:-1], [header, *rows], None  # A faulty site, to be named.
+        rows, header = [header, *rows], None  # A faulty site, to be named.
     rows = [row for row in rows if not is_remark(row.cells[0])]
     table = build_table(sheet, header, rows)
     if header is None:

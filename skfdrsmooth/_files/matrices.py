@@ -2,7 +2,6 @@
 
 import re
 import string
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ from skfdrsmooth._files.numbers import is_number, parse_numbers
 from skfdrsmooth._files.tables import first_data_row, header_above, read_table, square
 from skfdrsmooth._files.text import Row, Sheet, is_remark
 from skfdrsmooth._files.volumes import reading
+from skfdrsmooth._warn import warn
 
 # Numbers under this many unrelated names are a matrix of channels or the like, not a table.
 WIDE = 30
@@ -39,10 +39,9 @@ def read_matrix(sheet: Sheet) -> np.ndarray:
     rows = [row for row in sheet.rows if row.line > top and not is_remark(row.cells[0])]
     if header is None and _is_axis_of_columns(rows):
         header, rows = rows[0], rows[1:]
-        warnings.warn(
+        warn(
             f"Line {header.line} of {sheet.name} holds rising whole numbers, so it is taken for a "
-            "header and not for statistics.",
-            stacklevel=2,
+            "header and not for statistics."
         )
     if not any(any(row.cells) for row in rows):
         raise ValueError(f"{sheet.name} has no row of numbers.")
@@ -81,10 +80,9 @@ def _check_header(sheet: Sheet, names: list[str]) -> None:
             f"{sheet.name} looks like a table, so choose its statistic with --column. Its columns "
             f"are {read_table(sheet, None).list_columns()}. If it is a matrix, remove the header."
         )
-    warnings.warn(
+    warn(
         f"All {len(names)} named columns of {sheet.name} are read as one matrix, in which columns "
-        "side by side are neighbours. If it is a table, choose its statistic with --column.",
-        stacklevel=2,
+        "side by side are neighbours. If it is a table, choose its statistic with --column."
     )
 
 
@@ -99,10 +97,9 @@ def _drop_blank(cells: np.ndarray, lines: np.ndarray, name: str) -> tuple[np.nda
         return cells, lines
     kept = cells[rows, span]
     if kept.shape != cells.shape:
-        warnings.warn(
+        warn(
             f"{name} has wholly empty rows or columns, which are left out, so the matrix is "
-            f"{describe_shape(kept.shape)}. To keep their place, fill them with NA.",
-            stacklevel=2,
+            f"{describe_shape(kept.shape)}. To keep their place, fill them with NA."
         )
     return kept, lines[rows]
 

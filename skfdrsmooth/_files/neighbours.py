@@ -1,7 +1,6 @@
 """Join the rows of a table: by a file of edges, or by their coordinates."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ from skfdrsmooth._files.limits import MAX_EDGES, MAX_NEIGHBOURS, check_limit
 from skfdrsmooth._files.numbers import is_number
 from skfdrsmooth._files.tables import Table, build_table, first_data_row, fold, header_above
 from skfdrsmooth._files.text import Sheet, is_remark, read_sheet
+from skfdrsmooth._warn import warn
 from skfdrsmooth.graphs import edge_list_graph, neighbors_graph
 
 
@@ -57,10 +57,9 @@ def read_edges(path: Path, table: Table, id_column: int | None) -> sparse.csr_ar
         else:
             unused.append(edges.header[column])
     if unused:
-        warnings.warn(
+        warn(
             f"{path.name} has columns that are not used: {unused[:10]}. The first two are the ends "
-            "of each edge, and only a column named 'weight' gives weights.",
-            stacklevel=2,
+            "of each edge, and only a column named 'weight' gives weights."
         )
     return edge_list_graph(np.column_stack(ends), len(table.cells), weights=weights)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,6 +11,7 @@ _MISSING |= {"-", "--", "\u2013", "\u2014", "\\n"}
 
 # Typeset minus signs, and the marks that can only be there to group digits.
 _TIDY = str.maketrans("\u2212\u2013\xa0\u202f\u2009'\u2019", "--     ")
+_TIDY |= {ord(sign) + 0xFEE0: ord(sign) for sign in "0123456789+-.,"}  # Full-width forms.
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -48,23 +50,22 @@ def with_decimal_point(cell: str) -> str:
 
 
 def parse_numbers(
-    cells: np.ndarray, place: Callable[[int], str], *, whole: bool = False
+    cells: np.ndarray, place: Callable[[int], str], mark: str | None = None
 ) -> np.ndarray:
     """Return floats, with NaN for missing cells. `place` says where a cell is, for a message.
 
-    `whole` says that there are no fractions, so that 1,234 is over a thousand.
+    `mark` is the decimal mark to assume where either would do, as in 1,234 or 1.234.
     """
-    try:
-        if not any("_" in cell for cell in cells):  # Python would read 1_2 as 12.
+    # Python would read 1_2 as 12.
+    if mark != "," and not any("_" in cell for cell in cells):
+        with suppress(ValueError):
             return cells.astype(float)
-    except ValueError:
-        pass
     filled = np.flatnonzero([not is_missing(cell) for cell in cells])
     texts = [cell.translate(_TIDY) for cell in cells[filled]]
     point = np.array([_POINT.fullmatch(text) is not None for text in texts], dtype=bool)
     has_comma = np.array(["," in text for text in texts], dtype=bool)
     comma = np.zeros_like(point)
-    if has_comma.any() or not point.all():
+    if mark == "," or has_comma.any() or not point.all():
         comma[:] = [_COMMA.fullmatch(text) is not None for text in texts]
 
     def quote(among: np.ndarray) -> str:
@@ -79,12 +80,12 @@ def parse_numbers(
         raise ValueError(
             f"{quote(~point)}, but {quote(~comma)}. Use decimal points or decimal commas, not both."
         )
-    if point.all() and comma.all() and has_comma.any() and not whole:
+    if point.all() and comma.all() and has_comma.any() and mark is None:
         raise ValueError(
             f"{quote(has_comma)}, whose comma could mark decimals or thousands. Save the numbers "
             "with decimal points, and without separators of thousands."
         )
-    if point.all():
+    if point.all() and not (mark == "," and comma.all()):
         texts = [text.replace(",", "").replace(" ", "") for text in texts]
     else:
         texts = [with_decimal_point(text) for text in texts]

@@ -13,11 +13,11 @@ from skfdrsmooth._files.tables import Table
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
-def write_results(path: Path, table: Table, added: dict[str, np.ndarray], column: int) -> None:
-    """Write the user's table, whose statistic is in `column`, and then the added columns."""
+def write_results(path: Path, table: Table, added: dict[str, np.ndarray]) -> None:
+    """Write the user's table, and then the added columns."""
     own: list[Iterable[str]] = list(table.cells.T)
     # One file must not mix two decimal marks.
-    if has_decimal_commas(table.cells[:, column]):
+    if table.decimal_commas:
         own = [map(with_decimal_point, c) if _is_fractional(c) else c for c in table.cells.T]
     columns = [*(map(as_text, cells) for cells in own), *map(_spell, added.values())]
     _write_rows(path, [*table.header, *added], zip(*columns, strict=True))

@@ -1,13 +1,13 @@
 """Settle which statistic a file holds, and turn it into z-scores."""
 
 import re
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skfdrsmooth._checks import check_choice, check_number
 from skfdrsmooth._estimators.transformers import AltEstimator
+from skfdrsmooth._warn import warn
 from skfdrsmooth.conversions import z_from_log10p, z_from_p, z_from_t
 
 STATISTICS = {"z": "z-scores", "t": "t statistics", "p": "p-values", "log10p": "-log10 p-values"}
@@ -46,10 +46,9 @@ def settle_statistic(asked: Statistic, declared: Statistic, source: str) -> Stat
             )
     check_choice("statistic", name, STATISTICS)
     if declared.name not in (None, name):
-        warnings.warn(
+        warn(
             f"The header of {source} says that it holds {declared.name} statistics, but they are "
-            f"read as {STATISTICS[name]}, as you asked.",
-            stacklevel=4,
+            f"read as {STATISTICS[name]}, as you asked."
         )
     if name != "t":
         if asked.df is not None:
@@ -66,10 +65,9 @@ def settle_statistic(asked: Statistic, declared: Statistic, source: str) -> Stat
         )
     df = check_number("df", df, 0)
     if declared.df is not None and abs(declared.df - df) > 0.051:  # SPM writes one decimal.
-        warnings.warn(
+        warn(
             f"The header of {source} gives {declared.df:g} degrees of freedom, but {df:g} are "
-            "used, as you asked.",
-            stacklevel=4,
+            "used, as you asked."
         )
     return Statistic(name, df)
 

@@ -2,15 +2,19 @@
 
 import re
 import unicodedata
-import warnings
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from skfdrsmooth._files.numbers import is_missing, is_number, parse_numbers
+from skfdrsmooth._files.numbers import has_decimal_commas, is_missing, is_number, parse_numbers
 from skfdrsmooth._files.text import N_SAMPLED, Row, Sheet, is_remark
+from skfdrsmooth._warn import warn
 
 MAX_LISTED = 40
+
+_SPOILT = re.compile(r"\d[.,]\d|^#\S+[!?]$")  # such as "<0.001" or "#DIV/0!"
+_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,11 @@ class Table:
     header: list[str]
     cells: np.ndarray
     lines: np.ndarray  # of each row in the file
+
+    @cached_property
+    def decimal_commas(self) -> bool:
+        """Whether some column can only be read with decimal commas."""
+        return any(map(has_decimal_commas, self.cells[:N_SAMPLED].T))
 
     def find(self, wanted: str, flag: str) -> int:
         """Return the index of a column, given its name or its number from 1."""
@@ -52,7 +61,8 @@ class Table:
 
     def numbers(self, column: int, *, whole: bool = False) -> np.ndarray:
         """Return a column as floats, with NaN where a value is missing."""
-        return parse_numbers(self.cells[:, column], lambda i: self.place(i, column), whole=whole)
+        mark = "," if self.decimal_commas else "." if whole else None
+        return parse_numbers(self.cells[:, column], lambda row: self.place(row, column), mark)
 
     def positions(self, column: int, *, whole: bool = False) -> np.ndarray:
         """Return a column in which every row must have a number."""
@@ -72,7 +82,9 @@ class Table:
 def read_table(sheet: Sheet, column: str | None) -> Table:
     """Return the table in a sheet, below any title. `column` is a name to expect in its header."""
     top = sheet.rows[: _n_leading_remarks(sheet) + N_SAMPLED]
-    start = None if column is None else _row_that_names(top, column, sheet.width)
+    # The number of a column may well turn up among the values.
+    is_name = column and not (column.isdecimal() and int(column) <= sheet.width)
+    start = _row_that_names(top, str(column), sheet) if is_name else None
     if start is not None:
         return build_table(sheet, top[start], sheet.rows[start + 1 :])
     start = first_data_row(sheet)
@@ -87,28 +99,39 @@ def first_data_row(sheet: Sheet) -> int:
         for index, row in enumerate(rows)
         if len(row.cells) >= sheet.width and any(row.cells) and not is_remark(row.cells[0])
     ]
-    numeric = np.array([[_is_value(cell) for cell in rows[i].cells[: sheet.width]] for i in full])
-    usual = numeric.mean(axis=0) >= 0.5 if full else np.zeros(0, dtype=bool)
-    for index, found in zip(full, numeric, strict=True):
-        values = [cell for cell, keep in zip(rows[index].cells, usual, strict=False) if keep]
-        # A title that is padded with empty cells must not pass for a row of missing values.
-        if any(values) and found[usual].mean() > 0.5:
+    if not full:
+        return len(rows)
+    cells = np.array([rows[index].cells[: sheet.width] for index in full], dtype=object)
+    is_value = np.array([[_is_value(cell) for cell in row] for row in cells])
+    usual = (is_value.mean(axis=0) >= 0.5) & (cells != "").any(axis=0)
+    for at, index in enumerate(full):
+        # Empty cells do not count, or a title that is padded with them would pass for values.
+        n_values = np.count_nonzero((is_value[at] & (cells[at] != ""))[usual])
+        if n_values and (is_value[at, usual].all() or 2 * n_values >= usual.sum()):
+            # A spoilt first value must be reported, and not taken for a header under a title.
+            spoilt = at > 1 and all(cells[at - 2, usual]) and _SPOILT.search(cells[at - 1, 0])
+            index = full[at - 1] if spoilt else index
+            while sheet.width == 1 and index and not rows[index - 1].cells[0]:
+                index -= 1
             return index
-    return full[0] + 1 if full else len(rows)
+    return full[0] + 1
 
 
 def header_above(sheet: Sheet, start: int) -> Row | None:
     """Return the row above the values, if it has a name for most of their columns."""
     above = [row for row in sheet.rows[:start] if any(row.cells)]
     for row in reversed(above):
-        cells = _without_mark(row.cells)
+        cells = _without_mark(row.cells, sheet)
         if len(cells) == 1 < sheet.width and is_remark(row.cells[0]):
-            cells = _without_mark(cells[0].split())
+            cells = re.sub(r"^#\s+", "", cells[0]).split()
             if len(cells) != sheet.width:
                 continue
         n_named = sum(map(bool, cells))
         names_all = len(cells) >= sheet.width or _lacks_row_names(sheet, cells, sheet.rows[start:])
-        if names_all and (n_named > 1 or sheet.width <= 2) and n_named <= sheet.width:
+        # A lone name that is padded out over columns of values is a title.
+        below = sheet.rows[start : start + N_SAMPLED]
+        is_title = n_named == 1 < len(cells) and cells[0] and any(any(r.cells[1:]) for r in below)
+        if names_all and not is_title and n_named <= sheet.width:
             return Row(row.line, cells)
         if not is_remark(row.cells[0]):
             break
@@ -117,7 +140,7 @@ def header_above(sheet: Sheet, start: int) -> Row | None:
 
 def build_table(sheet: Sheet, header: Row | None, rows: list[Row]) -> Table:
     """Square up the rows below a header, leaving out blank ones and comments."""
-    names = [""] * sheet.width if header is None else _without_mark(header.cells)
+    names = [""] * sheet.width if header is None else _without_mark(header.cells, sheet)
     rows = [
         row
         for row in rows
@@ -133,6 +156,12 @@ def build_table(sheet: Sheet, header: Row | None, rows: list[Row]) -> Table:
         names = names[:-1]  # A separator at the end of each line is not a column.
     if header is None:
         names = [f"column{number + 1}" for number in range(len(names))]
+    for column, cell in enumerate(cells[-1]):
+        if fold(cell).rstrip(":") in _TOTALS and cell not in cells[:-1, column]:
+            raise ValueError(
+                f"The last row of {sheet.name}, at line {rows[-1].line}, is labelled {cell!r}, so "
+                "it looks like a summary of the others. Remove it, or rename it if it is data."
+            )
     lines = np.array([row.line for row in rows])
     return Table(sheet.name, names, cells[:, : len(names)], lines)
 
@@ -154,10 +183,9 @@ def square(sheet: Sheet, rows: list[Row], width: int, *, may_pad: bool) -> np.nd
             f"expected. {advice}"
         )
     if short:
-        warnings.warn(
+        warn(
             f"{len(short):,} rows of {sheet.name} have fewer cells than its header, first at line "
-            f"{short[0].line}. Their last cells are taken to be empty.",
-            stacklevel=2,
+            f"{short[0].line}. Their last cells are taken to be empty."
         )
     cells = [row.cells for row in rows]
     if uneven:
@@ -175,16 +203,13 @@ def _matches(names: list[str], wanted: str) -> list[int]:
     return [index for index, name in enumerate(names) if fold(name) == fold(wanted)]
 
 
-def _row_that_names(rows: list[Row], column: str, width: int) -> int | None:
+def _row_that_names(rows: list[Row], column: str, sheet: Sheet) -> int | None:
     """Return the index of the header. A title may hold the name too, but not above a value."""
     named = []
     for index, row in enumerate(rows[:-1]):
-        cells = _without_mark(row.cells)
+        cells = _without_mark(row.cells, sheet)
         found = _matches(cells, column)
-        # A column's number may also turn up as a value, in a row of other values.
-        if not found or len(cells) < width - 1 or all(map(_is_value, cells)):
-            continue
-        if column.isdecimal() and (index >= 1 or sum(map(is_number, cells)) == 1):
+        if not found or len(cells) < sheet.width - 1:
             continue
         below = next((row.cells for row in rows[index + 1 :] if any(row.cells)), [])
         at = found[0] + (len(below) == len(cells) + 1)
@@ -205,8 +230,10 @@ def _lacks_row_names(sheet: Sheet, names: list[str], rows: list[Row]) -> bool:
     )
 
 
-def _without_mark(cells: list[str]) -> list[str]:
-    return cells[1:] if cells[0] == "#" and len(cells) > 1 else cells
+def _without_mark(cells: list[str], sheet: Sheet) -> list[str]:
+    """Drop the # before a header, unless it is the name of a column."""
+    is_name = len(cells) == 1 or (len(cells) == sheet.width and sheet.separator != " ")
+    return cells[1:] if cells[0] == "#" and not is_name else cells
 
 
 def _is_comment(row: Row, width: int) -> bool:

@@ -5,7 +5,6 @@ import csv
 import gzip
 import io
 import re
-import warnings
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -14,6 +13,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from skfdrsmooth._files.limits import MAX_TESTS, MAX_TEXT_BYTES
+from skfdrsmooth._files.numbers import is_number
+from skfdrsmooth._warn import warn
 
 N_SAMPLED = 200  # Lines examined for the separator and the header.
 
@@ -28,7 +29,11 @@ _MARKS = [
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SEPARATORS = "\t;,| "
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
-_REMARK = re.compile(r'\s*"?(#(?![A-Z/]+[!?0A](\W|$))|(track|browser) )')  # But not "#N/A".
+_REMARK = re.compile(
+    r'\s*"?(#(?!N/?A\b|[A-Z/0]+[!?])'  # But not a spreadsheet's #N/A or #DIV/0!
+    r"|track\s+\w+=|browser\s+(position|hide|dense|pack|squish|full))"
+)
+_UNITS = re.compile(r"[-=]*|\(\D.*\)|\[\D.*\]")
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d*,\d+([eE][-+]?\d+)?")
 
 
@@ -58,6 +63,8 @@ def read_sheet(path: Path, *, several_columns: bool = False, limit: int = MAX_TE
     if hint := _EXCEL_HINT.match(text):
         separators, text = hint[1], text[hint.end() - 1 :]
     sample = list(islice((x for x in _lines(text) if x.strip() and not is_remark(x)), N_SAMPLED))
+    if len(sample) < 2:  # The rows may all start with an id such as #12.
+        sample = [x for x in islice(_lines(text), N_SAMPLED) if x.strip()]
     if not sample:
         raise ValueError(f"{path.name} is empty: it has no row of data.")
     if not several_columns and not hint and _commas_are_decimal(sample):
@@ -75,12 +82,26 @@ def read_sheet(path: Path, *, several_columns: bool = False, limit: int = MAX_TE
             f"{path.name} cannot be split into cells at line {line} ({error}). Look there for a "
             "stray quotation mark, or check whether the file is truncated."
         ) from error
-    return Sheet(path.name, rows, separator, width)
+    return Sheet(path.name, _without_units(rows, path.name), separator, width)
 
 
 def is_remark(text: str) -> bool:
     """Say whether a line is a comment, or an instruction to a genome browser."""
     return _REMARK.match(text) is not None
+
+
+def _without_units(rows: list[Row], name: str) -> list[Row]:
+    """Leave out a row of units or a rule under the header, which would pass for missing values."""
+    for index, row in enumerate(rows[:N_SAMPLED]):
+        if any(map(is_number, row.cells)):
+            break
+        if index and any(row.cells) and all(map(_UNITS.fullmatch, row.cells)):
+            warn(
+                f"Line {row.line} of {name} is left out as units or a rule. If it stands for "
+                "missing values, write NA there."
+            )
+            return rows[:index] + rows[index + 1 :]
+    return rows
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -125,10 +146,9 @@ def _decode(data: bytes, name: str) -> str:
             "Save it as one of those, or as CSV."
         )
     if line is not None:
-        warnings.warn(
+        warn(
             f"{name} is not UTF-8 (see line {line}), so it is read as Windows-1252. Numbers are "
-            "not affected; if letters look wrong in the results, save the file as UTF-8.",
-            stacklevel=2,
+            "not affected; if letters look wrong in the results, save the file as UTF-8."
         )
     return text
 

@@ -1,7 +1,6 @@
 """Read a statistical image and its mask, and put results back into its space."""
 
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +12,7 @@ from scipy import ndimage
 from skfdrsmooth._checks import import_extra
 from skfdrsmooth._files.limits import check_shape, check_tests, describe_shape
 from skfdrsmooth._files.statistics import Statistic, declared_statistic, settle_statistic, to_z
+from skfdrsmooth._warn import warn
 
 # A q-value of 0 outside the mask would pass every threshold, and NaN upsets some viewers.
 BACKGROUND = {"discoveries": 0.0, "prior": 0.0, "posterior": 0.0, "qvalue": 1.0}
@@ -36,18 +36,11 @@ def read_volume(stat_img: Any, mask_img: Any, asked: Statistic) -> Volume:
     inside = None if mask_img is None else _mask_on(image, name, mask_img)
     tested = tested_cells(values, inside, name, "voxels")
     if statistic.name == "p" and inside is None:
-        enclosed = np.count_nonzero(ndimage.binary_fill_holes(tested) & (values == 0))
-        if enclosed:
-            warnings.warn(
-                f"{enclosed:,} voxels of {name} are 0 but surrounded by data, and are left out as "
-                "background. If they are p-values too small to store, use the z or t map.",
-                stacklevel=3,
-            )
+        _warn_about_p_background(values, tested, name)
     if not (image.header.get("sform_code", 1) or image.header.get("qform_code", 1)):
-        warnings.warn(
+        warn(
             f"{name} has neither an sform nor a qform, so its orientation is unknown. Do not rely "
-            "on positions in millimetres, or on left and right.",
-            stacklevel=3,
+            "on positions in millimetres, or on left and right."
         )
     mask = image_like(image, tested.astype(np.uint8))
     return Volume(to_z(values[tested], statistic), mask, statistic)
@@ -64,10 +57,9 @@ def tested_cells(values: np.ndarray, inside: np.ndarray | None, name: str, unit:
                 "it is the mask of this map."
             )
         if n_empty:
-            warnings.warn(
+            warn(
                 f"The mask covers {n_empty:,} empty {unit} (zero or NaN in {name}) among its "
-                f"{n_inside:,}. They are left out as background.",
-                stacklevel=4,
+                f"{n_inside:,}. They are left out as background."
             )
         tested &= inside
     check_tests(name, np.count_nonzero(tested))
@@ -140,6 +132,21 @@ def reading(name: str, kind: str) -> Iterator[None]:
         ) from error
 
 
+def _warn_about_p_background(values: np.ndarray, tested: np.ndarray, name: str) -> None:
+    n_enclosed = np.count_nonzero(ndimage.binary_fill_holes(tested) & (values == 0))
+    if n_enclosed:
+        warn(
+            f"{n_enclosed:,} voxels of {name} are 0 but surrounded by data, and are left out as "
+            "background. If they are p-values too small to store, use the z or t map."
+        )
+    n_ones = np.count_nonzero(values == 1)
+    if n_ones > tested.sum() / 10:
+        warn(
+            f"{n_ones:,} p-values in {name} are exactly 1, and are counted as tests. If they are "
+            "background, give a mask with --mask (mask_img= in Python)."
+        )
+
+
 def _load(given: Any, parameter: str) -> tuple[Any, str]:
     nibabel = import_extra("nibabel", "neuro")
     image, name = given, parameter
@@ -174,6 +181,9 @@ def _open(path: Path) -> Any:
         files = {"image": nibabel.FileHolder(str(path))}
         if nibabel.Nifti1Header.may_contain_header(start):
             return nibabel.Nifti1Image.from_file_map(files)
+        is_cifti = nibabel.cifti2.Cifti2Header.may_contain_header(start)
+        if nibabel.Nifti2Header.may_contain_header(start) and not is_cifti:
+            return nibabel.Nifti2Image.from_file_map(files)
     return nibabel.load(path)
 
 
@@ -183,7 +193,7 @@ def _voxels(image: Any, name: str) -> np.ndarray:
     with reading(name, "a NIfTI image"):
         if isinstance(getattr(stored, "file_like", None), str):
             _check_complete(stored)
-        values = np.array(stored, dtype=float).reshape((*image.shape, 1, 1)[:3])
+        values = np.asarray(stored).astype(float).reshape((*image.shape, 1, 1)[:3])
     # Integers scaled with an intercept cannot hold 0, so the background is the nearest step.
     if getattr(stored, "inter", 0) and stored.dtype.kind in "iu":
         values[abs(values) <= abs(stored.slope) / 2] = 0

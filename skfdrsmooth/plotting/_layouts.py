@@ -100,15 +100,15 @@ class Slices:
         ax.set(yticks=[], frame_on=False)
         ax.tick_params(length=0)
         if self.is_anatomical:
-            ax.text(0, 1, "L", transform=ax.transAxes, va="top")
-            ax.text(1 / len(self.labels), 1, "R", transform=ax.transAxes, va="top", ha="right")
+            ax.text(0, 1, "L", transform=ax.transAxes, va="bottom")
+            ax.text(1 / len(self.labels), 1, "R", transform=ax.transAxes, va="bottom", ha="right")
         return artist
 
 
 class Points:
     """Points in a plane. Further dimensions are looked through, with the largest value in front."""
 
-    stacked, size = False, (11.0, 3.8)
+    stacked, size = False, (12.0, 3.5)
 
     def __init__(self, coordinates: pd.DataFrame) -> None:
         points = as_floats("coordinates", coordinates)
@@ -119,7 +119,7 @@ class Points:
         """Draw one panel, and return the artist that holds its values."""
         order = np.argsort(abs(values))[: np.count_nonzero(~np.isnan(values))]
         n_places = len(np.unique(self.points[:: len(values) // 50_000 + 1], axis=0))
-        dots = np.clip(14_000 / n_places, 1.5, 30)
+        dots = np.clip(18_000 / n_places, 3, 30)
         x, y = self.points[order].T
         artist = ax.scatter(x, y, dots, values[order], linewidths=0, **style)
         artist.set_rasterized(len(values) > 10_000)
@@ -139,10 +139,17 @@ def _to_ras(nodes: np.ndarray, affine: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _busiest_slices(nodes: np.ndarray, found: np.ndarray) -> list[int]:
-    """Cut the volume into slabs, and take from each the slice with the most discoveries."""
+    """Take the slices with the most discoveries, kept apart; then fill the widest gaps."""
     occupied = np.flatnonzero((nodes >= 0).any(axis=(0, 1)))
-    counts = (found[nodes] & (nodes >= 0)).sum(axis=(0, 1))
-    slabs = np.array_split(occupied, min(N_SLICES, len(occupied)))
-    return [
-        int(slab[counts[slab].argmax() if counts[slab].any() else len(slab) // 2]) for slab in slabs
-    ]
+    counts = (found[nodes] & (nodes >= 0)).sum(axis=(0, 1))[occupied]
+    n = len(occupied)
+    if not counts.any() or n <= N_SLICES:
+        slabs = np.array_split(occupied, min(N_SLICES, n))
+        return [int(slab[len(slab) // 2]) for slab in slabs]
+    chosen: list[int] = []
+    for _ in range(N_SLICES):
+        distance = abs(np.arange(n)[:, None] - np.array(chosen)).min(axis=1, initial=n)
+        worth = counts * (distance > n / (2 * N_SLICES))
+        room = np.minimum(distance, 2 * np.minimum(np.arange(n), np.arange(n)[::-1]) + 1)
+        chosen.append(int(worth.argmax() if worth.any() else room.argmax()))
+    return sorted(occupied[chosen].tolist())

@@ -114,7 +114,7 @@ class MapDisplay:
         ----------
         slices : list of int, optional
             For a volume, the slices to show, counted from 0 along the third axis, or upward if
-            there is an affine. The default is the one with most discoveries in each of six slabs.
+            there is an affine. The default is six, spread out, with many discoveries.
         ax : three matplotlib Axes, optional
             Where to draw. The default is a new figure.
 
@@ -139,22 +139,30 @@ class MapDisplay:
         z, found = as_floats("z", self.z), np.asarray(self.discoveries, dtype=bool)
         limit = z_limit(z)
         signed = {"cmap": colormaps["RdBu_r"], "vmin": -limit, "vmax": limit}
+        listed = import_extra("matplotlib.colors", "plot").ListedColormap
+        # A weak discovery would be too pale to see against the grey, so skip the scale's middle.
+        strong = listed(signed["cmap"](np.r_[0:0.27:128j, 0.73:1:128j]))
         probability = {"cmap": colormaps["viridis"], "vmin": 0, "vmax": 1}
         panels = [
             ("z", z, signed),
             ("Prior", as_floats("prior", self.prior), probability),
-            (f"Discoveries ({found.sum():,})", np.where(found, z, np.nan), signed),
+            (
+                f"Discoveries ({found.sum():,})",
+                np.where(found, z, np.nan),
+                signed | {"cmap": strong},
+            ),
         ]
         if not isinstance(layout, Chain):
             # The tests that were not discovered give the shape of the map.
-            grey = import_extra("matplotlib.colors", "plot").ListedColormap([GREY])
-            layout.draw(axes[2], z * 0, {"cmap": grey})
+            layout.draw(axes[2], z * 0, {"cmap": listed([GREY])})
         self.artists_ = []
         for ax, (title, values, style) in zip(axes, panels, strict=True):
             self.artists_.append(layout.draw(ax, values, style))
             ax.set_title(title)
             if not isinstance(layout, Chain):
-                extend = "both" if style is signed and (abs(z) > limit).any() else "neither"
+                extend = (
+                    "both" if style is not probability and (abs(z) > limit).any() else "neither"
+                )
                 ax.figure.colorbar(self.artists_[-1], ax=ax, extend=extend, shrink=0.8, pad=0.02)
         if isinstance(layout, Chain):
             axes[2].set_xlabel(layout.label, parse_math=False)

@@ -1,0 +1,62 @@
+"""Small inputs, and ways to run the command on them in this process."""
+
+import json
+
+import nibabel
+import numpy as np
+import pytest
+
+from skfdrsmooth._command import report
+from skfdrsmooth._command.arguments import build_parser
+from skfdrsmooth._command.run import main
+from skfdrsmooth._command.studies import read_study
+
+# Right to left along the first axis, with unequal voxels, so that a wrong axis shows.
+AFFINE = np.array([[-2.0, 0, 0, 20], [0, 3, 0, -30], [0, 0, 4, -8], [0, 0, 0, 1]])
+
+
+def chain_z(n=200):
+    z = np.random.default_rng(0).normal(size=n)
+    z[n // 4 : n // 2] += 4
+    return z.round(4)
+
+
+def volume_z():
+    """A block of signal that peaks at voxel (4, 5, 3), in a border of zeros."""
+    z = np.zeros((14, 13, 9), dtype=np.float32)
+    z[1:-1, 1:-1, 1:-1] = np.random.default_rng(0).normal(size=(12, 11, 7))
+    z[3:7, 3:8, 2:6] += 4
+    z[4, 5, 3] = 9
+    return z
+
+
+def save_volume(path, values, affine=AFFINE, **header):
+    image = nibabel.Nifti1Image(values, affine)
+    for field, value in header.items():
+        image.header[field] = value
+    image.to_filename(path)
+    return path
+
+
+def study_of(path, *flags):
+    return read_study(build_parser().parse_args([str(path), "--out", "out", *map(str, flags)]))
+
+
+def analyse(path, *flags, out=None, pictures=False):
+    """Run the command, by default without its slowest part, and return the summary."""
+    out = out or path.parent / "out"
+    with pytest.MonkeyPatch.context() as patch:
+        if not pictures:
+            patch.setattr(report, "draw_pictures", lambda study, model: {})
+        assert main([str(path), "--out", str(out), *map(str, flags)]) == 0
+    return json.loads((out / "summary.json").read_text())
+
+
+def mistake(capsys, path, *flags):
+    """Return the message for a mistake, having checked that it is one line and left nothing."""
+    before = sorted(path.parent.rglob("*"))
+    capsys.readouterr()
+    assert main([str(path), "--out", str(path.parent / "out"), *map(str, flags)]) == 2
+    assert sorted(path.parent.rglob("*")) == before
+    (message,) = capsys.readouterr().err.splitlines()
+    return message

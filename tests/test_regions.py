@@ -1,0 +1,76 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from command_helpers import chain_z
+from scipy import ndimage
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
+
+from skfdrsmooth import AltEstimator, FDRSmoother, TwoGroupsFDR, region_table
+from skfdrsmooth.datasets import make_map
+from skfdrsmooth.graphs import chain_graph
+
+
+def by_hand(**changes):
+    fitted = {
+        "adjacency": chain_graph(7),
+        "z_": np.array([3, 4, -5, -3, -3.5, np.nan, 6]),
+        "posterior_": np.array([0.8, 0.9, 1, 0.7, 0.85, np.nan, 1]),
+        "prior_": np.full(7, 0.5),
+        "discoveries_": np.array([1, 1, 1, 1, 1, 0, 1], dtype=bool),
+    }
+    return SimpleNamespace(**fitted | changes)
+
+
+def test_regions_split_at_a_change_of_sign_and_come_largest_first():
+    expected = {
+        "region": [1, 2, 3],
+        "sign": [-1, 1, 1],
+        "size": [3, 2, 1],
+        "peak_zscore": [-5.0, 4.0, 6.0],
+        "peak_node": [2, 1, 6],
+        "mean_posterior": [0.85, 0.85, 1],
+        "expected_false": [0.45, 0.3, 0],
+    }
+    pd.testing.assert_frame_equal(region_table(by_hand()), pd.DataFrame(expected))
+
+
+@pytest.mark.filterwarnings("ignore:The z-scores do not fit the null")
+def test_region_sizes_match_scipy_labels_on_a_grid():
+    data = make_map(np.full((30, 30), 0.4), random_state=0)
+    model = TwoGroupsFDR(data.adjacency).fit(data.z)
+    signed = (np.sign(data.z) * model.discoveries_).reshape(data.shape)
+    sizes = [np.bincount(ndimage.label(signed == sign)[0].ravel())[1:] for sign in (-1, 1)]
+    assert list(region_table(model)["size"]) == sorted(np.concatenate(sizes), reverse=True)
+
+
+def test_no_discovery_gives_the_same_columns_and_no_row():
+    table = region_table(by_hand(discoveries_=np.zeros(7, dtype=bool)))
+    pd.testing.assert_frame_equal(table, region_table(by_hand()).iloc[:0])
+
+
+def test_without_a_graph_each_discovery_is_a_region():
+    assert list(region_table(by_hand(adjacency=None))["peak_zscore"]) == [6, -5, 4, -3.5, 3, -3]
+
+
+def test_coordinates_go_by_position_and_never_replace_a_column():
+    places = pd.DataFrame({"town": list("abcdefg"), "node": range(10, 17)}, index=range(7, 0, -1))
+    top = region_table(by_hand(), coordinates=places).iloc[0]
+    assert list(top[["peak_town", "peak_node", "peak_node_2"]]) == ["c", 2, 12]
+    assert region_table(by_hand(), coordinates=np.arange(14).reshape(7, 2))["peak_y"][0] == 5
+
+
+def test_a_pipeline_gives_the_regions_of_its_last_step():
+    pipeline = make_pipeline(AltEstimator(), FDRSmoother(chain_graph(200))).fit(chain_z())
+    assert region_table(pipeline)["size"].sum() == pipeline[-1].discoveries_.sum() > 40
+
+
+def test_unusable_arguments_are_named():
+    with pytest.raises(NotFittedError):
+        region_table(FDRSmoother())
+    with pytest.raises(ValueError, match="posteriors"):
+        region_table(np.zeros(3))
+    with pytest.raises(ValueError, match="each of the 7 nodes"):
+        region_table(by_hand(), coordinates=np.zeros((6, 2)))
