@@ -70,7 +70,7 @@ def test_laws_on_a_grid_is_the_published_method_with_a_gaussian_kernel():
     data = make_map(PRIOR, random_state=0)
     p = 2 * stats.norm.sf(abs(data.z))
     tau = p[stats.false_discovery_control(p) <= 0.9].max()
-    large = ndimage.gaussian_filter((p > tau).reshape(data.shape) * 1.0, 4).ravel()
+    large = ndimage.gaussian_filter((p >= tau).reshape(data.shape) * 1.0, 4).ravel()
     model = LAWS(data.adjacency, bandwidth=4).fit(data.z)
     assert_allclose(model.prior_, np.clip(1 - large / (1 - tau), 1e-4, 1), atol=0.01)
 
@@ -89,6 +89,10 @@ def test_laws_widens_its_kernel_for_wider_regions():
 
 def test_laws_finds_nothing_if_screening_keeps_nothing():
     assert_array_equal(LAWS(chain_graph(3)).fit([0.01, -0.02, 0.03]).qvalues_, 1)
+
+
+def test_laws_does_not_discover_everything_if_screening_keeps_everything():
+    assert not LAWS(chain_graph(3)).fit_predict([0.2, -0.5, 0.7]).any()
 
 
 def test_gibbs_sampler_matches_enumeration_of_a_tiny_ising_model():

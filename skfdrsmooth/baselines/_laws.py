@@ -74,14 +74,14 @@ class LAWS(Baseline):
         screened = p[stats.false_discovery_control(p) <= SCREENING_LEVEL]
         tau = screened.max(initial=0)
         has_data = tests.per_node(1, missing=0.0)
-        large = tests.per_node(p > tau, missing=0.0)
+        large = tests.per_node(p >= tau, missing=0.0)
         if isinstance(self.bandwidth, str) and self.bandwidth == "auto":
             self.bandwidth_ = choose_bandwidth(edges, large, has_data)
         else:
             self.bandwidth_ = check_number('bandwidth, unless it is "auto",', self.bandwidth, 0)
 
         sums = diffuse(edges, np.column_stack([large, has_data]), self.bandwidth_**2)
-        null_share = _local_mean(sums[:, 0], sums[:, 1], np.mean(p > tau)) / (1 - tau)
+        null_share = _local_mean(sums[:, 0], sums[:, 1], np.mean(p >= tau)) / (1 - tau)
         self.prior_ = np.clip(1 - null_share, LEAST_PRIOR, 1 - LEAST_PRIOR)
         if not len(screened):  # The method makes no discovery if screening keeps nothing.
             return np.ones(len(p))
