@@ -6,6 +6,7 @@ longer than the call that needs them, which makes them safe in joblib workers an
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -39,7 +40,7 @@ class Threads:
 
     def __init__(self, count: int = 1) -> None:
         self.count = count
-        self._pool = ThreadPoolExecutor(count) if count > 1 else None
+        self._pool = ThreadPoolExecutor(count - 1) if count > 1 else None
 
     def __enter__(self) -> "Threads":
         return self
@@ -47,6 +48,12 @@ class Threads:
     def __exit__(self, *exception: object) -> None:
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
+
+    def begin(self, function: Callable[..., Any], *args: Any) -> Callable[[], Any]:
+        """Start a task on another thread if there is one; return a function that finishes it."""
+        if self._pool is None:
+            return partial(function, *args)
+        return self._pool.submit(function, *args).result
 
     def run(self, function: Callable[..., Any], bounds: list[int], *args: Any) -> list[Any]:
         """Return ``function(first, last, *args)`` for each block, in order."""
@@ -70,5 +77,6 @@ class Threads:
         finally:
             waiting.clear()  # After Ctrl-C, the helpers finish only the block in hand.
         for helper in helpers:
-            helper.result()
+            if not helper.cancel():  # It may still be waiting behind a task from `begin`.
+                helper.result()
         return results

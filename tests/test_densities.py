@@ -108,3 +108,10 @@ def test_transformers_pass_ids_and_missing_values_through():
         assert list(table) == names
         np.testing.assert_array_equal(table["node"], X[:, 1])
         assert table.index[table.isna().any(axis=1)].tolist() == [3]
+
+
+def test_a_rare_signal_is_learnt_among_a_million_nulls():
+    z = mixture(0, [5], share=2e-4, n=1_000_000)
+    grid = np.arange(3.5, 9, 0.05)
+    f1 = np.exp(AltEstimator().fit(z).transform(grid)[:, 2])
+    assert np.average(grid, weights=f1) == pytest.approx(5.1, abs=0.3)

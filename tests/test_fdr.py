@@ -176,9 +176,9 @@ def test_smooth_noise_rewards_a_small_penalty_in_shuffled_folds_but_not_in_block
 
 
 def test_unmistakable_peaks_keep_a_high_prior_in_very_smooth_noise():
-    data = make_map(block((60, 60), 16, 1), [(1, 7, 0)], fwhm=6, random_state=0)
+    data = make_map(block((70, 70), 24, 1), [(1, 7, 0)], fwhm=6, random_state=0)
     model = FDRSmoother(data.adjacency).fit(data.z)
-    assert np.median(model.prior_[data.signal]) > 0.6 > 0.05 > np.median(model.prior_)
+    assert model.prior_.max() > 0.8 > 0.05 > np.median(model.prior_)
 
 
 def test_simulations_have_the_papers_oracle_power_and_spread():

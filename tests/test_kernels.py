@@ -11,7 +11,7 @@ from test_solver import random_graph
 
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._method import alternative, debias, em, merging, noise
-from skfdrsmooth._solver import chain, kernels, trails
+from skfdrsmooth._solver import chain, direct, kernels, trails
 
 
 @pytest.fixture(params=range(3))
@@ -70,12 +70,15 @@ def test_admm_updates_match_numpy(rng, split):
     node = split.node.astype(int)
     (v, z), (y, weights) = rng.normal(size=(2, len(node))), rng.uniform(0.1, 1, (2, 40))
     x, outflow = np.empty((2, 40))
-    state = split.visit_starts, split.visits, y, weights, 3.0, v, z
+    inbox = np.empty(len(node))
+    state = split.slot_starts, inbox, y, weights, 3.0
 
+    kernels.post_visits(0, len(node), split.slot, v, z, 2.0, inbox)
     kernels.average_visits(0, 40, *state, x)
     wanted = weights * y + 3 * np.bincount(node, 2 * z - v, 40)
     np.testing.assert_allclose(x, wanted / (weights + 3 * np.bincount(node, minlength=40)))
 
+    kernels.post_visits(0, len(node), split.slot, v, z, 1.0, inbox)
     bound = kernels.dual_objective(0, 40, *state, 0.0, 1.0, outflow)
     np.testing.assert_allclose(outflow, 3 * np.bincount(node, v - z, 40))
     candidates = np.linspace(0, 1, 2001)[:, None]
@@ -133,7 +136,7 @@ def test_recursion_matches_its_definition(rng):
     for t, row in enumerate(rows, start=1):
         joint, rate = history[-1] * kernel[row], (t + 2) ** -0.67
         history.append((1 - rate) * history[-1] + rate * joint / joint.sum())
-    alternative.recursion_steps(kernel, rows, 0, masses, total)
+    alternative.recursion_steps(kernel, rows, np.arange(3, 53) ** -0.67, masses, total)
     np.testing.assert_allclose(masses, history[-1])
     np.testing.assert_allclose(total, np.sum(history[1:], axis=0))
 
@@ -169,3 +172,20 @@ def test_merging_worked_by_hand(span, expected):
     parent, size = np.arange(3), np.array([100.0, 10, 10])
     merging.merge_pairs(np.array([[0, 1], [1, 2]]), 3.0, span, parent, size, table, np.zeros(3))
     assert parent.tolist() == expected
+
+
+def test_chain_is_read_and_certified(rng):
+    weights = rng.uniform(0.1, 2, 29) * (rng.random(29) > 0.2)
+    matrix, capacity = Graph(np.diag(weights, 1)).adjacency, np.empty(30)
+    assert direct.read_chain(matrix.indptr, matrix.indices, matrix.data, capacity)
+    np.testing.assert_array_equal(capacity, [*weights, 0])
+    for spoilt in (sparse.triu(matrix), sparse.tril(matrix), -matrix, matrix + np.eye(30, k=2)):
+        other = sparse.csr_array(spoilt)
+        assert not direct.read_chain(other.indptr, other.indices, other.data, np.empty(30))
+
+    y, x = rng.normal(size=(2, 30))
+    flow = np.clip(np.cumsum(y - x), -0.7 * capacity, 0.7 * capacity)
+    outflow = np.diff(flow, prepend=0)
+    objective = ((y - x) ** 2).sum() / 2 + 0.7 * weights @ abs(np.diff(x))
+    dual = outflow @ y - outflow @ outflow / 2
+    assert direct.certify_chain(y, capacity, 0.7, x) == pytest.approx((objective, objective - dual))

@@ -54,9 +54,9 @@ def test_trails_cover_each_edge_exactly_once(seed):
     walked = Counter((min(i, j), max(i, j), weight) for i, j, weight in steps if weight)
     edges = sparse.triu(adjacency, format="coo")
     assert walked == Counter(zip(edges.row, edges.col, edges.data, strict=True))
-    by_node = np.repeat(np.arange(40), np.diff(trails.visit_starts))
-    np.testing.assert_array_equal(trails.node[trails.visits], by_node)
-    assert sorted(trails.visits) == list(range(len(trails.node)))
+    by_node = np.repeat(np.arange(40), np.diff(trails.slot_starts))
+    np.testing.assert_array_equal(by_node[trails.slot], trails.node)
+    assert sorted(trails.slot) == list(range(len(trails.node)))
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
@@ -74,7 +74,8 @@ def test_trails_on_a_grid_are_its_rows_and_columns_however_it_is_numbered(shuffl
 def test_solution_matches_an_interior_point_method(seed, backend):
     y, adjacency, penalty, weights = random_problem(seed)
     objective, best = reference(y, adjacency, penalty, weights)
-    result = GraphFusedLassoSolver(backend).solve(y, adjacency, penalty, weights=weights)
+    given = weights if np.ptp(weights) else None
+    result = GraphFusedLassoSolver(backend).solve(y, adjacency, penalty, weights=given)
     assert result.converged
     assert result.objective == pytest.approx(objective(result.x), rel=1e-9)
     assert result.objective == pytest.approx(best, rel=2e-6, abs=1e-8)

@@ -17,6 +17,9 @@ EFFECT_SPACING = 0.2
 MIN_EFFECT = 1.0
 Z_GRID = np.linspace(-REACH, REACH, 601)
 CENTRE = len(Z_GRID) // 2
+# Tests in one cell are alike. Beyond this many, each step stands for several, so that millions of
+# nulls cost no more than thousands and a rare signal still gets steps of its own.
+MAX_STEPS_PER_CELL = 500
 # Far enough below zero that the posterior is exactly 0, yet finite.
 RULED_OUT = -1000.0
 
@@ -87,33 +90,35 @@ def predictive_recursion(
     n_effects = kernel.shape[1] - 1
     masses = np.concatenate([[0.95], np.full(n_effects, 0.05 / n_effects)])
     total = np.zeros_like(masses)
+    counts = np.bincount(rows, minlength=len(kernel))
+    n_steps = np.minimum(counts, MAX_STEPS_PER_CELL)
     # Starting from sorted data makes the result independent of the order of the nodes.
-    order = np.repeat(np.arange(len(kernel), dtype=np.uint16), np.bincount(rows, None, len(kernel)))
+    order = np.repeat(np.arange(len(kernel), dtype=np.uint16), n_steps)
+    tests_per_step = counts / np.maximum(n_steps, 1)
     for sweep in range(n_sweeps):
         # The masses follow the latest tests, so average them over the later sweeps.
         if sweep <= n_sweeps // 2:
             total[:] = 0
         rng.shuffle(order)
-        for first in range(0, len(order), 1 << 20):  # in parts, to let Ctrl-C through
-            steps = sweep * len(order) + first
-            recursion_steps(kernel, order[first : first + (1 << 20)], steps, masses, total)
+        tests = tests_per_step[order]
+        rates = tests * (sweep * len(rows) + np.cumsum(tests) + 2) ** -0.67
+        recursion_steps(kernel, order, np.minimum(rates, 0.5), masses, total)
     return total / total.sum()
 
 
 @summing_kernel
 def recursion_steps(
-    kernel: np.ndarray, rows: np.ndarray, steps_before: int, masses: np.ndarray, total: np.ndarray
+    kernel: np.ndarray, rows: np.ndarray, rates: np.ndarray, masses: np.ndarray, total: np.ndarray
 ) -> None:
     """Move `masses` toward their posterior given each row in turn, and add them up in `total`."""
     for step, row in enumerate(rows):
-        rate = (steps_before + step + 3.0) ** -0.67
         marginal = 0.0
         for j in range(len(masses)):
             marginal += masses[j] * kernel[row, j]
-        gain = rate / marginal
+        keep, gain = 1 - rates[step], rates[step] / marginal
         for j in range(len(masses)):
             # The floor keeps an effect that has long gone unseen from underflowing for good.
-            masses[j] = masses[j] * (1 - rate + gain * kernel[row, j]) + 1e-100
+            masses[j] = masses[j] * (keep + gain * kernel[row, j]) + 1e-100
             total[j] += masses[j]
 
 

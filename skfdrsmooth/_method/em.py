@@ -5,7 +5,6 @@ odds. The logit is increasing, so the M-step has the same optimality conditions 
 fused lasso of the posteriors. Solving that is an exact M-step, with no Taylor expansion.
 """
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -33,14 +32,12 @@ class Estimate(NamedTuple):
         return penalty * self.variation - self.log_likelihood
 
 
-@dataclass
-class EMFit:
-    """Where EM ended, and how it got there."""
+class EMFit(NamedTuple):
+    """Where EM ended."""
 
     estimate: Estimate
-    n_iter: int = 0
-    converged: bool = False
-    objectives: list[float] = field(default_factory=list)
+    n_iter: int
+    converged: bool
 
 
 class EM:
@@ -52,38 +49,31 @@ class EM:
         clipped = np.clip(log_ratio, -MAX_LOG_RATIO, MAX_LOG_RATIO)
         self.clipped_off = float(np.maximum(log_ratio - clipped, 0).sum())
         self.ratio = np.exp(clipped)
+        self.log_odds = np.empty_like(clipped)  # working space
         self.blocks = even_blocks(len(log_ratio))
 
     def evaluate(self, prior: np.ndarray) -> Estimate:
         """Take an E-step."""
-        posterior, log_odds = np.empty_like(prior), np.empty_like(prior)
-        parts = self.session.threads.run(
-            e_step, self.blocks, prior, self.ratio, posterior, log_odds
-        )
+        posterior, log_odds, run = np.empty_like(prior), self.log_odds, self.session.threads.run
+        parts = run(e_step, self.blocks, prior, self.ratio, posterior, log_odds)
         return Estimate(prior, posterior, sum(parts), self.session.total_variation(log_odds))
 
     def fit(self, start: Estimate, penalty: float, max_iter: int, tol: float) -> EMFit:
         """Iterate from `start`. A step is kept only if it lowers the objective."""
-        fit = EMFit(start, objectives=[start.objective(penalty)])
-        target, is_leap = start.posterior, False
-        while fit.n_iter < max_iter and not fit.converged:
-            fit.n_iter += 1
+        best, target, is_leap = start, start.posterior, False
+        for n_iter in range(1, max_iter + 1):
             step = self.session.solve(target, penalty)
-            trial = self.evaluate(np.clip(step.x, EDGE, 1 - EDGE))
-            gain = fit.objectives[-1] - trial.objective(penalty)
-            if gain > 0:
-                fit.estimate = trial
-                fit.objectives.append(trial.objective(penalty))
+            trial = self.evaluate(np.clip(step.x, EDGE, 1 - EDGE, dtype=float))
+            gain = best.objective(penalty) - trial.objective(penalty)
+            best = trial if gain > 0 else best
             # Measured against the number of signals, a small region in a big map still counts.
-            negligible = tol * (1 + fit.estimate.posterior.sum(where=self.session.has_data))
-            if gain > negligible:
-                target, is_leap = self._leap(trial, target), True
-            elif is_leap and gain < -negligible:
-                target, is_leap = fit.estimate.posterior, False
-            else:
-                fit.converged = step.converged
-                target, is_leap = fit.estimate.posterior, False
-        return fit
+            negligible = tol * (1 + best.posterior.sum(where=self.session.has_data))
+            overshot = is_leap and gain < -negligible
+            is_leap = gain > negligible
+            if not is_leap and not overshot and step.converged:
+                return EMFit(best, n_iter, True)
+            target = self._leap(best, target) if is_leap else best.posterior
+        return EMFit(best, max_iter, False)
 
     def _leap(self, estimate: Estimate, target: np.ndarray) -> np.ndarray:
         """Return the posteriors at the levels that EM is heading for, by Newton's method."""
@@ -91,9 +81,9 @@ class EM:
         levels = newton_levels(
             plateaus, n_plateaus, self.session.weights, estimate.prior, estimate.posterior, target
         )
-        prior = levels[plateaus]
-        signal = prior * self.ratio
-        return signal / (signal + 1 - prior)
+        prior, posterior = np.take(levels, plateaus), np.empty_like(target)
+        self.session.threads.run(e_step, self.blocks, prior, self.ratio, posterior, self.log_odds)
+        return posterior
 
 
 @summing_kernel

@@ -28,7 +28,8 @@ class TrailADMM:
         self.trails, self.weights, self.threads = trails, weights, threads
         n_nodes = len(weights)
         self.node_blocks = even_blocks(n_nodes)
-        cuts = np.searchsorted(trails.starts, even_blocks(len(trails.node)))
+        self.visit_blocks = even_blocks(len(trails.node))
+        cuts = np.searchsorted(trails.starts, self.visit_blocks)
         self.trail_blocks = np.unique(cuts).tolist()
         # Trails that never meet have nothing to reconcile, so one sweep solves them.
         self.one_sweep = trails.disjoint and weights.min() == weights.max()
@@ -36,7 +37,7 @@ class TrailADMM:
         self.step = self.usual_step
         self.v = self.z = np.empty(0)
         self.penalty = 0.0
-        self.outflow = np.empty(n_nodes)
+        self.inbox, self.outflow = np.empty(len(trails.node)), np.empty(n_nodes)
         self.plateaus, self.n_plateaus = np.empty(n_nodes, np.uint32), 0
 
     def start_from(self, x: np.ndarray, iterate: Iterate | None, penalty: float) -> None:
@@ -56,8 +57,11 @@ class TrailADMM:
     def solve(self, y: np.ndarray, penalty: float, tol: float, max_iter: int) -> FusedLassoResult:
         """Sweep until the relative duality gap is at most `tol`."""
         cold = not len(self.z)
-        if cold or self.one_sweep:
+        if cold:
             self.start_from(y, None, penalty)
+        elif self.one_sweep:
+            self.v[:] = np.take(y, self.trails.node, out=self.z, mode="clip")
+            self.penalty = penalty
         self._rescale(self.usual_step, penalty)
         x = np.empty_like(y)
         low, high = float(y.min()), float(y.max())
@@ -76,7 +80,7 @@ class TrailADMM:
         return FusedLassoResult(x, objective, gap, n_iter, converged)
 
     def _sweep(self, y: np.ndarray, x: np.ndarray) -> None:
-        self.threads.run(kernels.average_visits, self.node_blocks, *self._at_nodes(y), x)
+        self.threads.run(kernels.average_visits, self.node_blocks, *self._post(y, 2.0), x)
         self.threads.run(self._solve_trails, self.trail_blocks, x)
 
     def _solve_trails(self, first: int, last: int, x: np.ndarray) -> None:
@@ -86,21 +90,24 @@ class TrailADMM:
         scale = self.penalty / self.step
         solve_chains(first, last, trails.starts, self.v, trails.capacity, scale, self.z)
 
-    def _at_nodes(self, y: np.ndarray) -> tuple:
-        trails = self.trails
-        return trails.visit_starts, trails.visits, y, self.weights, self.step, self.v, self.z
+    def _post(self, y: np.ndarray, z_share: float) -> tuple:
+        """Fill the inbox, and return what a kernel over the nodes needs."""
+        visits = self.trails.slot, self.v, self.z
+        self.threads.run(kernels.post_visits, self.visit_blocks, *visits, z_share, self.inbox)
+        return self.trails.slot_starts, self.inbox, y, self.weights, self.step
 
     def _certify(
         self, y: np.ndarray, x: np.ndarray, low: float, high: float
     ) -> tuple[float, float]:
         """Level the plateaus of x in place, and return its objective and duality gap."""
         trails, run, outflow = self.trails, self.threads.run, self.outflow
-        bound = sum(
-            run(kernels.dual_objective, self.node_blocks, *self._at_nodes(y), low, high, outflow)
+        # Labelling cannot be split among threads, but it can run beside the dual.
+        count = self.threads.begin(
+            kernels.label_fused, trails.node, trails.capacity, self.z, 0.0, self.plateaus
         )
-        self.n_plateaus = kernels.label_fused(
-            trails.node, trails.capacity, self.z, 0.0, self.plateaus
-        )
+        at_nodes = self._post(y, 1.0)
+        bound = sum(run(kernels.dual_objective, self.node_blocks, *at_nodes, low, high, outflow))
+        self.n_plateaus = count()
         kernels.level_plateaus(
             self.plateaus, self.n_plateaus, y, self.weights, outflow, low, high, x
         )

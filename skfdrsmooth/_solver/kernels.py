@@ -9,27 +9,37 @@ from skfdrsmooth._compile import kernel, summing_kernel
 
 
 @kernel
+def post_visits(
+    first: int,
+    last: int,
+    slot: np.ndarray,
+    v: np.ndarray,
+    z: np.ndarray,
+    z_share: float,
+    inbox: np.ndarray,
+) -> None:
+    """Send ``z_share * z - v`` from each visit to its slot, so that nodes can read in order."""
+    for k in range(np.uint64(first), np.uint64(last)):
+        inbox[slot[k]] = z_share * z[k] - v[k]
+
+
+@kernel
 def average_visits(
     first: int,
     last: int,
-    visit_starts: np.ndarray,
-    visits: np.ndarray,
+    slot_starts: np.ndarray,
+    inbox: np.ndarray,
     y: np.ndarray,
     weights: np.ndarray,
     step: float,
-    v: np.ndarray,
-    z: np.ndarray,
     x: np.ndarray,
 ) -> None:
-    """Set each node to a compromise between its datum and what its trails want."""
-    k = visit_starts[first]
+    """Set each node to a compromise between its datum and what its trails want, ``2 z - v``."""
+    k = np.uint64(slot_starts[first])
     for i in range(np.uint64(first), np.uint64(last)):
         total, count = 0.0, 0.0
-        stop = visit_starts[i + np.uint64(1)]
-        while k < stop:
-            total += 2 * z[visits[k]] - v[visits[k]]
-            count += 1.0
-            k += np.uint32(1)
+        while k < slot_starts[i + np.uint64(1)]:
+            total, count, k = total + inbox[k], count + 1.0, k + np.uint64(1)
         x[i] = (weights[i] * y[i] + step * total) / (weights[i] + step * count) if count else y[i]
 
 
@@ -46,30 +56,26 @@ def pull_visits(
 def dual_objective(
     first: int,
     last: int,
-    visit_starts: np.ndarray,
-    visits: np.ndarray,
+    slot_starts: np.ndarray,
+    inbox: np.ndarray,
     y: np.ndarray,
     weights: np.ndarray,
     step: float,
-    v: np.ndarray,
-    z: np.ndarray,
     low: float,
     high: float,
     outflow: np.ndarray,
 ) -> float:
     """Return a lower bound on the objective, and store the dual's net flow out of each node.
 
-    Every trail's flow is within its capacity, so the penalty at any x is at least
-    ``outflow @ x``. The best x lies between the least and the greatest datum, which keeps the
-    bound finite where a weight is zero.
+    The inbox holds ``z - v``. Every trail's flow is within its capacity, so the penalty at any x
+    is at least ``outflow @ x``. The best x lies between the least and the greatest datum, which
+    keeps the bound finite where a weight is zero.
     """
-    bound, k = 0.0, visit_starts[first]
+    bound, k = 0.0, np.uint64(slot_starts[first])
     for i in range(np.uint64(first), np.uint64(last)):
-        flow, stop = 0.0, visit_starts[i + np.uint64(1)]
-        while k < stop:
-            flow += v[visits[k]] - z[visits[k]]
-            k += np.uint32(1)
-        flow *= step
+        flow = 0.0
+        while k < slot_starts[i + np.uint64(1)]:
+            flow, k = flow - step * inbox[k], k + np.uint64(1)
         best = min(max(y[i] - flow / weights[i], low), high) if flow else y[i]
         bound += weights[i] * (y[i] - best) ** 2 / 2 + flow * best
         outflow[i] = flow

@@ -12,6 +12,7 @@ from skfdrsmooth._checks import as_floats, check_choice, check_integer, check_nu
 from skfdrsmooth._graph import as_adjacency
 from skfdrsmooth._solver.admm import TrailADMM
 from skfdrsmooth._solver.convex import solve_with_cvxpy
+from skfdrsmooth._solver.direct import solve_if_chain
 from skfdrsmooth._solver.result import FusedLassoResult
 from skfdrsmooth._solver.trails import split_into_trails
 from skfdrsmooth._threads import Threads, count_threads
@@ -90,6 +91,9 @@ class GraphFusedLassoSolver(BaseEstimator):
         """
         n_threads = check_solver(self)
         penalty = check_number("penalty", penalty, 0, closed=True)
+        plain = self.backend == "admm" and weights is None and warm_start is None
+        if plain and (result := solve_if_chain(y, adjacency, penalty, self.tol)):
+            return result
         matrix = as_adjacency(adjacency)
         y, weights, centre = _centred_data(y, weights, matrix.shape[0])
         if warm_start is not None and np.shape(getattr(warm_start, "x", ())) != y.shape:

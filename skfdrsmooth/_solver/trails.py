@@ -25,8 +25,8 @@ class Trails(NamedTuple):
     node: np.ndarray  # of each visit
     capacity: np.ndarray  # weight of the edge to the next visit; 0 where a trail ends
     starts: np.ndarray  # trail t holds the visits starts[t] to starts[t + 1] - 1
-    visits: np.ndarray  # the visits again, grouped by node
-    visit_starts: np.ndarray  # where each node's group begins
+    slot: np.ndarray  # the place of each visit when they are sorted by node
+    slot_starts: np.ndarray  # where each node's places begin
     disjoint: bool  # whether no node is visited twice
 
 
@@ -47,8 +47,8 @@ def split_into_trails(adjacency: sparse.csr_array) -> Trails:
     reverse = reverse_entries(indptr, indices)
     node, capacity = walk(indices, adjacency.data, partner, reverse, n_visits)
     starts = np.concatenate([[0], np.flatnonzero(capacity == 0) + 1])
-    visits, visit_starts = group_by_node(node, len(indptr) - 1)
-    return Trails(node, capacity, starts, visits, visit_starts, np.diff(visit_starts).max() <= 1)
+    slot, slot_starts = group_by_node(node, len(indptr) - 1)
+    return Trails(node, capacity, starts, slot, slot_starts, np.diff(slot_starts).max() <= 1)
 
 
 @kernel
@@ -159,14 +159,14 @@ def walk(
 
 @kernel
 def group_by_node(node: np.ndarray, n_nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    """Sort the visits by node, by counting."""
+    """Return the place of each visit in a sort by node, and where each node's places begin."""
     starts = np.zeros(n_nodes + 2, np.uint32)
     for i in node:
         starts[i + 2] += 1
     for i in range(n_nodes + 1):
         starts[i + 1] += starts[i]
-    visits = np.empty(len(node), np.uint32)
+    slot = np.empty(len(node), np.uint32)
     for visit, i in enumerate(node):
-        visits[starts[i + 1]] = visit
+        slot[visit] = starts[i + 1]
         starts[i + 1] += 1
-    return visits, starts[:-1]
+    return slot, starts[:-1]

@@ -1,0 +1,66 @@
+"""A shortcut for a graph that is already a chain in node order, which needs no trails."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from skfdrsmooth._compile import kernel, summing_kernel
+from skfdrsmooth._solver.chain import solve_chains
+from skfdrsmooth._solver.result import FusedLassoResult, gap_is_closed
+
+
+def solve_if_chain(y: Any, adjacency: Any, penalty: float, tol: float) -> FusedLassoResult | None:
+    """Solve with equal node weights, or return None for the general route to check and solve."""
+    if not (sparse.issparse(adjacency) and adjacency.format == "csr" and type(y) is np.ndarray):
+        return None
+    n = adjacency.shape[0]
+    if adjacency.shape != (n, n) or y.shape != (n,) or not y.dtype == adjacency.dtype == float:
+        return None
+    capacity, x = np.empty(n), np.empty(n)
+    if not n or not read_chain(adjacency.indptr, adjacency.indices, adjacency.data, capacity):
+        return None
+    y = np.require(y, requirements="CW")
+    solve_chains(0, 1, np.array([0, n]), y, capacity, penalty, x)
+    objective, gap = certify_chain(y, capacity, penalty, x)
+    if not gap_is_closed(objective, gap, tol, 0.0):  # NaN, or a large offset in the data
+        return None
+    return FusedLassoResult(x, objective, gap, 1, True)
+
+
+@kernel
+def read_chain(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, capacity: np.ndarray
+) -> bool:
+    """Store the weight from each node to the next, if those and their mirrors are all there is."""
+    k, before = np.uint64(0), 0.0
+    for i in range(len(capacity)):
+        stop = np.uint64(indptr[i + 1])
+        if before:
+            if k == stop or indices[k] != i - 1 or data[k] != before:
+                return False
+            k += np.uint64(1)
+        before = 0.0
+        if k < stop:
+            before = data[k]
+            if stop - k != 1 or indices[k] != i + 1 or not 0 < before < np.inf:
+                return False
+        k, capacity[i] = stop, before
+    return True
+
+
+@summing_kernel
+def certify_chain(
+    y: np.ndarray, capacity: np.ndarray, penalty: float, x: np.ndarray
+) -> tuple[float, float]:
+    """Return the objective and the duality gap. The dual is the running sum of the residuals."""
+    objective = gap = running = before = 0.0
+    for i in range(len(y)):
+        residual, jump = y[i] - x[i], x[i] - x[min(i + 1, len(y) - 1)]
+        limit = penalty * capacity[i]
+        running += residual
+        flow = min(max(running, -limit), limit)
+        objective += residual**2 / 2 + limit * abs(jump)
+        gap += (residual - flow + before) ** 2 / 2 + (limit * abs(jump) - flow * jump)
+        before = flow
+    return objective, abs(gap)
