@@ -30,7 +30,7 @@ print(f"Benjamini-Hochberg: {(stats.false_discovery_control(p) <= 0.05).sum():,}
 maps = MapDisplay.from_estimator(model)
 
 # %%
-# The largest regions are the motor cortex and the cerebellum of each side.
+# The largest regions are in the motor cortex of each side, with opposite signs.
 
 columns = ["size", "peak_zscore", "peak_x_mm", "peak_y_mm", "peak_z_mm", "expected_false"]
 print(region_table(model).head(6)[columns].round(1).to_string(index=False))

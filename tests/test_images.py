@@ -86,6 +86,13 @@ def test_overruling_the_header_is_announced(tmp_path):
         threshold_image(path, df=30)
 
 
+@pytest.mark.parametrize("kind", [nibabel.Nifti1Pair, nibabel.AnalyzeImage])
+def test_an_unknown_orientation_is_announced(tmp_path, kind):
+    kind(Z, None).to_filename(tmp_path / "a.img")
+    with pytest.warns(UserWarning, match="orientation is unknown"):
+        threshold_image(tmp_path / "a.img")
+
+
 def test_an_f_map_is_not_taken_for_z(tmp_path):
     with pytest.raises(ValueError, match="F statistics"):
         threshold_image(save_volume(tmp_path / "f.nii", Z**2, descrip="SPM{F_[1.0,12.0]}"))

@@ -37,9 +37,10 @@ def read_volume(stat_img: Any, mask_img: Any, asked: Statistic) -> Volume:
     tested = tested_cells(values, inside, name, "voxels")
     if statistic.name == "p" and inside is None:
         _warn_about_p_background(values, tested, name)
-    if not (image.header.get("sform_code", 1) or image.header.get("qform_code", 1)):
+    nibabel = import_extra("nibabel", "neuro")
+    if isinstance(image, nibabel.AnalyzeImage) and not _states_its_space(image):
         warn(
-            f"{name} has neither an sform nor a qform, so its orientation is unknown. Do not rely "
+            f"{name} has no sform, qform or .mat file, so its orientation is unknown. Do not rely "
             "on positions in millimetres, or on left and right."
         )
     mask = image_like(image, tested.astype(np.uint8))
@@ -233,6 +234,13 @@ def _mask_on(image: Any, image_name: str, mask_img: Any) -> np.ndarray:
         f"The mask, {name}, is in another space than {image_name}: {difference}. Resample it, as "
         'with nilearn.image.resample_to_img(mask, image, interpolation="nearest").'
     )
+
+
+def _states_its_space(image: Any) -> bool:
+    if image.header.get("sform_code", 0) or image.header.get("qform_code", 0):
+        return True
+    # Analyze has neither, and nibabel guesses an affine unless SPM left one in a .mat file.
+    return not np.allclose(image.affine, image.header.get_best_affine())
 
 
 def _declared(header: Any) -> Statistic:

@@ -38,7 +38,7 @@ class MapDisplay:
     figure_ : matplotlib Figure
         Where they are.
     artists_ : list of three matplotlib artists
-        The images or scatter plots. Their ``set_clim`` changes the colour scale.
+        The images or scatter plots. Except on a chain, ``set_clim`` changes their colour scale.
 
     Examples
     --------
