@@ -68,7 +68,7 @@ def load(name):
 
 @cache
 def race(name, strength, peer):
-    """Return our time for a cold solve on posteriors, the peer's, and whether the peer got there."""
+    """Return our time for a cold solve on posteriors, the peer's, and whether it got there."""
     z, build = load(name)
     adjacency, odds = build(), 0.15 / 0.85 * np.exp(-(2.5**2) / 2) * np.cosh(2.5 * z)
     y, penalty = odds / (1 + odds), STRENGTHS[strength] * MIDDLING * len(z) / adjacency.nnz

@@ -57,12 +57,13 @@ def test_wild_values_leave_the_null_alone(method):
     [
         mixture(0, [-2.5, 2.5], share=1),
         mixture(0, [4], share=0.5),
+        mixture(0, [2], share=0.95),
         np.random.default_rng(0).uniform(-3, 3, 5000),
         np.r_[np.zeros(3000), mixture(0, [0], n=1000)],
         mixture(0, [0], n=10),
         mixture(0, [0], n=100),
     ],
-    ids=["two peaks", "half signal", "flat", "zeros", "ten tests", "few tests"],
+    ids=["two peaks", "half signal", "mostly signal", "flat", "zeros", "ten tests", "few tests"],
 )
 def test_data_without_a_clear_normal_peak_are_reported(method, z):
     with pytest.raises((ValueError, UserWarning), match='method="theoretical"'):
@@ -97,7 +98,7 @@ def test_alternative_ignores_the_order_of_the_tests():
 
 
 def test_transformers_pass_ids_and_missing_values_through():
-    z = mixture(0, [3], n=1000)
+    z = mixture(0, [3], share=0.05, n=1000)
     z[3] = np.nan
     X = np.column_stack([z, np.arange(1000)[::-1]])
     for transformer, names in (

@@ -90,6 +90,11 @@ def test_no_graph_and_no_edges_give_the_two_groups_model(field):
         np.testing.assert_array_equal(FDRSmoother(adjacency).fit(field.z).posterior_, expected)
 
 
+def test_one_very_heavy_edge_does_not_move_the_path(field, clean):
+    heavy = field.adjacency + edge_list_graph([(0, 1)], 1600, weights=[1e6])
+    assert FDRSmoother(heavy).fit(field.z).penalty_ == pytest.approx(clean.penalty_, rel=0.01)
+
+
 def test_a_hub_is_harmless(field):
     hub = edge_list_graph([(0, i) for i in range(1, 1600)], 1600)
     found = FDRSmoother(field.adjacency + hub).fit_predict(field.z)
@@ -119,6 +124,15 @@ def test_very_few_tests(n):
     assert FDRSmoother(chain_graph(n), fdr=0.05).fit_predict(z).tolist() == [True] + [False] * (
         n - 1
     )
+
+
+def test_a_scipy_null_lets_the_data_be_any_statistic(field):
+    model = FDRSmoother(
+        field.adjacency, null=stats.chi2(1), alternative=AltEstimator(side="positive")
+    )
+    found = model.fit_predict(field.z**2)
+    assert found[field.signal].mean() > 0.65
+    assert (~field.signal)[found].mean() < 0.12
 
 
 def test_negative_effects_are_found_as_readily(field):

@@ -60,8 +60,11 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
             spread[nodes] = values
             return spread
 
-        explained = diagnostics.warn_if_not_z(z)
+        # With a SciPy null the data may be any statistic, so judge them once they are z-scores.
+        any_statistic = densities.is_distribution(self.null)
+        explained = not any_statistic and diagnostics.warn_if_not_z(z)
         u = self._fit_densities(rows, z)
+        explained |= any_statistic and diagnostics.warn_if_not_z(u)
         log_ratio = self._log_ratio(rows, seen, u)
         if self._masked_:
             outer, _, is_outer = masking.mask(u)

@@ -58,7 +58,8 @@ class NullEstimator(_DensityTransformer):
         Efron's truncated maximum likelihood or central matching, which both take most tests to
         be null, or the null given by `loc` and `scale`.
     loc, scale : float, default=0 and 1
-        The mean and standard deviation of the theoretical null.
+        The mean and standard deviation of the theoretical null. An estimate that is far from `loc`
+        gives a warning, since it may have been fitted to the signals.
 
     Attributes
     ----------
@@ -120,6 +121,8 @@ class NullEstimator(_DensityTransformer):
             problem = "The centre of the z-scores does not look like one normal peak"
         elif len(z) < 10 * null.MIN_TESTS:
             problem = f"There are only {len(z)} z-scores"
+        elif abs(found.loc - self.loc) > found.scale:
+            problem = f"The central peak is far from {self.loc:g}, as when most tests are signals"
         elif found.share < 0.5:
             problem = "Most z-scores lie outside the central peak"
         else:

@@ -49,6 +49,7 @@ def estimate_noise(z: np.ndarray, graph: Graph, correlation: float | None = None
     while True:
         i, j, shell, ball = _pairs_at(distance, ball, graph, rng)
         both = np.isfinite(z[i] + z[j])
+        shell *= both.sum() / max(np.isfinite(z[i]).sum(), 1)  # Only nodes with data count.
         if correlation is not None:
             rho = correlation ** (distance**2)
         else:
@@ -144,9 +145,11 @@ def penalty_floor(graph: Graph, correlation: float) -> float:
     A region survives the fused lasso when its ratio of volume to boundary is large against the
     penalty. This is that ratio for the noise's own excursions above z = 1.
     """
-    degrees = np.diff(graph.adjacency.indptr)
-    if not degrees.any():
+    if not graph.n_edges:
         return 1.0
-    weight_per_node = graph.adjacency.data.sum() / 2 / np.count_nonzero(degrees)
+    degrees = graph.adjacency.sum(axis=1)
+    degrees = degrees[degrees > 0]
+    # Boundaries go round a few very heavy edges, so those must not set the scale.
+    weight_per_node = np.minimum(degrees, 4 * np.median(degrees)).mean() / 2
     crossing = 4 * special.owens_t(1, np.sqrt((1 - correlation) / (1 + correlation)))
     return float(special.ndtr(-1) / (crossing * weight_per_node))

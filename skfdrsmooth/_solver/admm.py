@@ -9,12 +9,13 @@ import numpy as np
 
 from skfdrsmooth._solver import kernels
 from skfdrsmooth._solver.chain import solve_chains
-from skfdrsmooth._solver.result import FusedLassoResult, Iterate, gap_is_closed
+from skfdrsmooth._solver.result import ROUNDING, FusedLassoResult, Iterate
 from skfdrsmooth._solver.trails import Trails
 from skfdrsmooth._threads import Threads, even_blocks
 
 # These set the speed and never the answer. Steps from 3 to 8 times the mean weight do about
-# equally well on grids, volumes, meshes and irregular graphs.
+# equally well on grids, volumes, meshes and irregular graphs. Where more than four trails cross
+# at a node, the step shrinks in proportion.
 STEP = 6.0
 RELAXATION = 1.85
 RETUNE_EVERY = 60  # sweeps, in a solve that is still going
@@ -33,7 +34,9 @@ class TrailADMM:
         self.trail_blocks = np.unique(cuts).tolist()
         # Trails that never meet have nothing to reconcile, so one sweep solves them.
         self.one_sweep = trails.disjoint and weights.min() == weights.max()
-        self.usual_step = float(weights.mean()) * (1.0 if trails.disjoint else STEP)
+        self.mean_weight = float(weights.mean())
+        crowding = max(len(trails.node) / n_nodes / 4, 1.0)
+        self.usual_step = self.mean_weight * (1.0 if trails.disjoint else STEP / crowding)
         self.step = self.usual_step
         self.v = self.z = np.empty(0)
         self.penalty = 0.0
@@ -54,8 +57,10 @@ class TrailADMM:
         """Return what `start_from` needs."""
         return Iterate(self.z, (self.v - self.z) * (self.step / self.penalty))
 
-    def solve(self, y: np.ndarray, penalty: float, tol: float, max_iter: int) -> FusedLassoResult:
-        """Sweep until the relative duality gap is at most `tol`."""
+    def solve(
+        self, y: np.ndarray, penalty: float, tol: float, max_iter: int, precision: float = 0.0
+    ) -> FusedLassoResult:
+        """Sweep until the relative gap is at most `tol`, or x is within `precision` on average."""
         cold = not len(self.z)
         if cold:
             self.start_from(y, None, penalty)
@@ -65,13 +70,14 @@ class TrailADMM:
         self._rescale(self.usual_step, penalty)
         x = np.empty_like(y)
         low, high = float(y.min()), float(y.max())
-        rounding = self.usual_step * max(-low, high) ** 2 * np.sqrt(len(y))
+        rounding = ROUNDING * max(-low, high) ** 2 * np.sqrt(len(y))
+        negligible = self.mean_weight * (rounding + len(y) * precision**2 / 2)
         next_check, mark = (1 if self.one_sweep else 15 if cold else 4), None
         for n_iter in range(1, max_iter + 1):
             self._sweep(y, x)
             if n_iter >= min(next_check, max_iter):
                 objective, gap = self._certify(y, x, low, high)
-                if converged := gap_is_closed(objective, gap, tol, rounding):
+                if converged := bool(gap <= tol * objective + negligible):
                     break
                 # A check costs about one sweep, and so does stopping one sweep late.
                 next_check += min(4 + n_iter // 5, 10)

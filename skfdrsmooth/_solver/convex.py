@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from skfdrsmooth._checks import import_extra
-from skfdrsmooth._solver.result import FusedLassoResult, gap_is_closed
+from skfdrsmooth._solver.result import ROUNDING, FusedLassoResult
 
 MAX_SIZE = 20_000  # nodes plus edges; beyond this a fit takes OSQP hours
 
@@ -48,7 +48,7 @@ def solve_with_cvxpy(
         objective = weights @ (y - solution) ** 2 / 2 + capacity @ abs(differences @ solution)
         outflow = differences.T @ np.clip(size * weight * link.dual_value, -capacity, capacity)
         gap = max(objective - _dual_objective(y, weights, outflow), 0.0)
-        converged = gap_is_closed(objective, gap, tol, weight * size**2 * np.sqrt(len(y)))
+        converged = bool(gap <= tol * objective + ROUNDING * weight * size**2 * np.sqrt(len(y)))
         if converged or n_iter >= max_iter:
             break
     return FusedLassoResult(solution, float(objective), float(gap), n_iter, converged)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from skfdrsmooth._compile import kernel, summing_kernel
 from skfdrsmooth._solver.chain import solve_chains
-from skfdrsmooth._solver.result import FusedLassoResult, gap_is_closed
+from skfdrsmooth._solver.result import FusedLassoResult
 
 
 def solve_if_chain(y: Any, adjacency: Any, penalty: float, tol: float) -> FusedLassoResult | None:
@@ -20,10 +20,10 @@ def solve_if_chain(y: Any, adjacency: Any, penalty: float, tol: float) -> FusedL
     capacity, x = np.empty(n), np.empty(n)
     if not n or not read_chain(adjacency.indptr, adjacency.indices, adjacency.data, capacity):
         return None
-    y = np.require(y, requirements="CW")
+    y = np.require(y, requirements=["C", "W"])
     solve_chains(0, 1, np.array([0, n]), y, capacity, penalty, x)
     objective, gap = certify_chain(y, capacity, penalty, x)
-    if not gap_is_closed(objective, gap, tol, 0.0):  # NaN, or a large offset in the data
+    if not gap <= tol * objective < np.inf:  # NaN, or a large offset in the data
         return None
     return FusedLassoResult(x, objective, gap, 1, True)
 
@@ -34,8 +34,8 @@ def read_chain(
 ) -> bool:
     """Store the weight from each node to the next, if those and their mirrors are all there is."""
     k, before = np.uint64(0), 0.0
-    for i in range(len(capacity)):
-        stop = np.uint64(indptr[i + 1])
+    for i, end in enumerate(indptr[1:]):
+        stop = np.uint64(end)
         if before:
             if k == stop or indices[k] != i - 1 or data[k] != before:
                 return False
@@ -43,9 +43,9 @@ def read_chain(
         before = 0.0
         if k < stop:
             before = data[k]
-            if stop - k != 1 or indices[k] != i + 1 or not 0 < before < np.inf:
+            if stop - k != np.uint64(1) or indices[k] != i + 1 or not 0 < before < np.inf:
                 return False
-        k, capacity[i] = stop, before
+        k, capacity[np.uint64(i)] = stop, before
     return True
 
 

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+# An objective of zero has no relative gap. A gap this small against the squared data is rounding.
+ROUNDING = 1e-13
+
 
 class Iterate(NamedTuple):
     """Where ADMM stood, with a value per visit of a trail to a node."""
@@ -37,8 +40,3 @@ class FusedLassoResult:
     n_iter: int
     converged: bool
     _iterate: Iterate | None = field(default=None, repr=False)
-
-
-def gap_is_closed(objective: float, gap: float, tol: float, rounding: float) -> bool:
-    """Test a relative gap. An objective of zero has none, so allow for `rounding` as well."""
-    return bool(gap <= tol * objective + 1e-14 * rounding)

@@ -30,7 +30,7 @@ class Session:
     def solve(self, y: np.ndarray, penalty: float) -> Any:
         """Solve the fused lasso."""
         if self.admm is not None:
-            return self.admm.solve(y, penalty, self.solver.tol, self.solver.max_iter)
+            return self.admm.solve(y, penalty, self.solver.tol, self.solver.max_iter, SAME_LEVEL)
         self.last = self.solver.solve(
             y, self.graph.adjacency, penalty, weights=self.weights, warm_start=self.last
         )
