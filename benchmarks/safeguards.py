@@ -22,7 +22,7 @@ RUNS = 60
 CASES = {
     "small regions": ("grid", "independent", "small"),
     "weak": ("irregular", "independent", "weak"),
-    "volume": ("volume", "independent", "large"),
+    "strong": ("volume", "independent", "strong"),
     "islands": ("islands", "independent", "scattered"),
     "smooth": ("grid", "smooth", "weak"),
     "smooth, no signal": ("chain", "smooth", "none"),
@@ -36,19 +36,19 @@ def own_histograms(regions, has_data, bins, graph):
 
 
 def changes():
-    """Return, by name, the parameters to set and the parts of `_method` to replace."""
+    """Return parameters to set, and parts of `_method` (or `.`: `_estimators`) to replace."""
 
     def errors(k):
         return {"levels.STANDARD_ERRORS": k}
 
-    def given_f1(counts, bins, spans):
-        return levels.cautious_levels(counts, bins.ratio, spans)
+    def given_f1(counts, bins, caution):
+        return levels.cautious_levels(counts, bins.ratio, caution)
 
     def smallest(effect):
         return {"alternative": AltEstimator(min_effect=effect)}, {"levels.MIN_EFFECT": effect}
 
     def floor_times(k):
-        return {}, {".penalty_floor": lambda *args: k * noise.penalty_floor(*args)}
+        return {}, {".smoother.penalty_floor": lambda *args: k * noise.penalty_floor(*args)}
 
     return {
         "default": ({}, {}),
@@ -62,11 +62,13 @@ def changes():
         "no lower bound": ({}, errors(1e-3) | {"levels.EXTRA_NULLS": 0.0}),
         "no allowance for selection": ({}, {"debias.SELECTION": 1.0}),
         "no blur": ({}, {"debias.blur": lambda prior, *_: prior}),
+        "no least posterior": ({}, {".base.LEAST_POSTERIOR": 0.0}),
         "no pooling of small components": ({}, {"smoothing.MIN_COMPONENT": 2}),
         **{f"smallest effect {effect}": smallest(effect) for effect in (0.75, 1.25)},
         **{f"floor times {k}": floor_times(k) for k in (0.8, 1.25)},
         **{f"merging at {r:.0%}": ({}, {"merging.FALSE_REGION_RATE": r}) for r in (0.01, 0.2)},
-        **{f"{k} standard errors": ({}, errors(k)) for k in (0.7, 1.4)},
+        **{f"bound times {k}": ({}, errors(k * levels.STANDARD_ERRORS)) for k in (0.7, 1.4)},
+        **{f"least posterior {p}": ({}, {".base.LEAST_POSTERIOR": p}) for p in (0.05, 0.2)},
         **{f"selection factor {k}": ({}, {"debias.SELECTION": k}) for k in (2, 4)},
         **{f"{k} extra nulls": ({}, {"levels.EXTRA_NULLS": k}) for k in (0.5, 2)},
     }
@@ -77,7 +79,7 @@ def measure(name, runs):
     row = {"change": name}
     with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
         for part, replacement in parts.items():
-            where = "_estimators.smoother" if part.startswith(".") else "_method."
+            where = "_estimators" if part.startswith(".") else "_method."
             stack.enter_context(mock.patch(f"skfdrsmooth.{where}{part}", replacement))
         for label, case in CASES.items():
             maps = (draw(*case, seed) for seed in range(20_000, 20_000 + runs))

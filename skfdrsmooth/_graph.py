@@ -64,6 +64,7 @@ def _symmetrise(matrix: sparse.csr_array) -> sparse.csr_array:
             f"The graph has {both.shape[0]:,} nodes and {both.nnz // 2:,} edges, but the limit "
             f"is {MAX_ENTRIES // 2:,} of each. Fit its components one at a time."
         )
+    both.sort_indices()  # The kernels rely on it, and not every SciPy promises it.
     both.indices = both.indices.astype(np.int32, copy=False)
     both.indptr = both.indptr.astype(np.int32, copy=False)
     return both

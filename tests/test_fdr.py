@@ -57,6 +57,14 @@ def test_fdr_holds_with_more_power_than_benjamini_hochberg(prior, fwhm, params):
     assert power > 1.7 * bh_power > 0
 
 
+def test_spare_room_under_the_level_is_not_spent_on_near_certain_nulls():
+    data = make_map(block((2000,), 300, 1), [(1, 6, 0)], random_state=0)
+    default, paper = (FDRSmoother(data.adjacency, **p).fit_predict(data.z) for p in ({}, PAPER))
+    assert default[data.signal].all()
+    assert default[~data.signal].sum() <= 3
+    assert paper[~data.signal].sum() > 25
+
+
 def test_two_groups_holds_on_scattered_signals_and_on_noise():
     fdr, power, bh_power = rates(np.full(2000, 0.1), estimator=TwoGroupsFDR)
     assert fdr < 0.115

@@ -18,6 +18,7 @@ from skfdrsmooth.graphs import (
 
 def edges(adjacency):
     assert isinstance(adjacency, sparse.csr_array)
+    assert all((np.diff(row) > 0).all() for row in np.split(adjacency.indices, adjacency.indptr))
     assert (adjacency != adjacency.T).nnz == 0
     upper = sparse.triu(adjacency, format="coo")
     return set(zip(upper.row.tolist(), upper.col.tolist(), strict=True))

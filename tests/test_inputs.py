@@ -154,6 +154,7 @@ def test_a_p_near_one_is_never_a_one_sided_discovery():
     ("spoil", "message"),
     [
         (lambda z: 2 * stats.norm.sf(abs(z)), "p-values.*z_from_p"),
+        (lambda z: np.where(z > 1, 0, stats.norm.sf(z)), "p-values.*z_from_p"),
         (abs, "absolute values.*signed"),
         (lambda z: np.where(np.arange(1600) < 400, 0, z), "400 of 1600.*exactly 0.*mask"),
         (lambda z: z + 1, "centre.*NullEstimator"),

@@ -18,7 +18,7 @@ from skfdrsmooth._method.alternative import log_null_density
 from skfdrsmooth._method.noise import Noise
 from skfdrsmooth._method.path import information_criteria
 from skfdrsmooth._method.smoothing import Evidence
-from skfdrsmooth._method.thresholds import posterior_from, posterior_qvalues
+from skfdrsmooth._method.thresholds import LEAST_POSTERIOR, posterior_from, posterior_qvalues
 
 
 class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
@@ -86,7 +86,7 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
             rank_by = masking.outer_log_odds(prior, *pair)
             qvalues = masking.masked_qvalues(rank_by, is_outer)
         else:
-            rank_by, qvalues = posterior, posterior_qvalues(posterior)
+            rank_by, qvalues = posterior, posterior_qvalues(posterior, self._least_posterior())
         self.posterior_, self.qvalues_ = per_node(posterior), per_node(qvalues)
         self.z_ = per_node(z)
         self.discoveries_ = self.qvalues_ <= self.fdr
@@ -155,6 +155,9 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
 
     def _n_plateaus(self) -> int:
         return 1
+
+    def _least_posterior(self) -> float:
+        return LEAST_POSTERIOR
 
     def _default_alternative(self) -> AltEstimator:
         return AltEstimator(random_state=self.random_state)

@@ -11,16 +11,16 @@ MAX_EXAMINED = 200_000
 def warn_if_not_z(z: np.ndarray) -> bool:
     """Warn if the values do not look like z-scores at all, and say whether that was so."""
     n, n_zeros, least = len(z), np.count_nonzero(z == 0), z.min()
-    # Z-scores rounded to integers have many zeros too, but about as many of 1 and -1.
-    if n_zeros >= max(0.05 * n, 5) and n_zeros > 2 * np.count_nonzero(abs(z) == 1):
-        warn(
-            f"{n_zeros} of {n} z-scores are exactly 0. If they are background, leave them out "
-            "with a mask, as in grid_graph(z_map != 0), or set them to NaN."
-        )
-    elif n >= 8 and least >= 0 and z.max() <= 1:
+    if n >= 8 and least >= 0 and 0 < z.max() <= 1:
         warn(
             f"All {n} values are between 0 and 1, so they look like p-values, not z-scores. "
             "Convert them with skfdrsmooth.conversions.z_from_p."
+        )
+    # Z-scores rounded to integers have many zeros too, but about as many of 1 and -1.
+    elif n_zeros >= max(0.05 * n, 5) and n_zeros > 2 * np.count_nonzero(abs(z) == 1):
+        warn(
+            f"{n_zeros} of {n} z-scores are exactly 0. If they are background, leave them out "
+            "with a mask, as in grid_graph(z_map != 0), or set them to NaN."
         )
     elif least >= 0 and np.count_nonzero(z < 0.5) >= max(0.05 * n, 6):
         warn(

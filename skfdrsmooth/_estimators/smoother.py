@@ -51,7 +51,8 @@ class FDRSmoother(TwoGroupsBase):
         Anything with the ``solve`` method of :class:`GraphFusedLassoSolver`.
     debias : bool, default=True
         Merge the plateaus that could be noise, re-estimate their levels without the penalty and
-        blur their boundaries. Without it the FDR can be well above its level.
+        blur their boundaries; and report no test whose posterior is 0.1 or less. Without it the
+        FDR can be well above its level.
     noise_correlation : "auto" or float, default="auto"
         The correlation of the noise between neighbours, from 0 to below 1. ``"auto"`` measures it.
     control : {"posterior", "masked"}, default="posterior"
@@ -73,7 +74,7 @@ class FDRSmoother(TwoGroupsBase):
     discoveries_ : ndarray of bool, shape (n_nodes,)
         Whether each node is discovered.
     qvalues_ : ndarray of shape (n_nodes,)
-        The least `fdr` at which each node is discovered; NaN without data.
+        The least `fdr` at which each node is discovered; 1 if it never is, and NaN without data.
     posterior_ : ndarray of shape (n_nodes,)
         The probability that each node is a signal; NaN without data.
     prior_ : ndarray of shape (n_nodes,)
@@ -226,6 +227,9 @@ class FDRSmoother(TwoGroupsBase):
 
     def _n_plateaus(self) -> int:
         return int(self.path_["n_plateaus"][self.path_["penalty"] == self.penalty_].iloc[0])
+
+    def _least_posterior(self) -> float:
+        return super()._least_posterior() if self.debias else 0.0
 
     def _default_alternative(self) -> AltEstimator:
         alternative = super()._default_alternative()

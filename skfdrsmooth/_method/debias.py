@@ -10,7 +10,7 @@ from scipy import special
 
 from skfdrsmooth._compile import kernel
 from skfdrsmooth._graph import Graph
-from skfdrsmooth._method.levels import Bins, cautious_levels, levels_with_refitted_effects
+from skfdrsmooth._method.levels import Bins, Caution, cautious_levels, levels_with_refitted_effects
 from skfdrsmooth._method.merging import FALSE_REGION_RATE, merge_plateaus
 from skfdrsmooth._method.noise import Noise
 
@@ -32,7 +32,7 @@ def debiased_prior(
     regions = merge_plateaus(plateaus, has_data, bins, graph, noise)
     if not regions.any():
         counts = np.bincount(bins.of_test)[None]
-        return np.full(len(regions), cautious_levels(counts, bins.ratio, noise.span)[0])
+        return np.full(len(regions), cautious_levels(counts, bins.ratio, Caution(noise.span))[0])
 
     background = np.bincount(regions[has_data], bins.ratio[bins.of_test] < 1).argmax()
     spans = np.full(regions.max() + 2, 1 + SELECTION * (noise.span - 1))
@@ -42,11 +42,11 @@ def debiased_prior(
         peaks = beyond_any_noise(plateaus, has_data, bins) & (regions != background)
         regions[peaks] = len(spans) - 1
     counts = neighbour_histograms(regions, has_data, bins, graph)
-    spans = spans[: len(counts)]
+    caution = Caution(spans[: len(counts)], np.arange(len(counts)) != background)
     if refit_effects:
-        levels = levels_with_refitted_effects(counts, bins, spans)
+        levels = levels_with_refitted_effects(counts, bins, caution)
     else:
-        levels = cautious_levels(counts, bins.ratio, spans)
+        levels = cautious_levels(counts, bins.ratio, caution)
     return blur(levels[regions], graph, noise)
 
 

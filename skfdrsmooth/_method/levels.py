@@ -15,7 +15,7 @@ BIN_WIDTH = 0.1
 LEVELS = special.expit(np.linspace(-16, 8, 801))  # every level that a plateau may take
 # A level is its lower confidence bound at this many standard errors. A level that is too high
 # adds more false discoveries than one that is equally too low removes.
-STANDARD_ERRORS = 1.0
+STANDARD_ERRORS = 0.5
 # Each plateau counts this many imaginary null tests, as Storey's estimate of the null share does.
 EXTRA_NULLS = 1.0
 REFIT_STEPS = 500
@@ -27,6 +27,14 @@ class Bins(NamedTuple):
     of_test: np.ndarray
     z: np.ndarray  # of each bin
     ratio: np.ndarray  # f1 / f0 in each bin
+
+
+class Caution(NamedTuple):
+    """What to allow for in each plateau."""
+
+    span: np.ndarray | float  # nodes per independent test
+    # A region was picked out because it looked rich, so it gets twice the standard errors.
+    selected: np.ndarray | bool = False
 
 
 def bin_tests(z: np.ndarray, log_ratio: np.ndarray) -> Bins:
@@ -52,28 +60,27 @@ def best_level(bins: Bins) -> float:
     return float(LEVELS[np.argmax(np.bincount(bins.of_test) @ log_mixtures(bins.ratio))])
 
 
-def cautious_levels(counts: np.ndarray, ratio: np.ndarray, span: np.ndarray | float) -> np.ndarray:
-    """Return a lower bound on the level of each row, with `span` nodes per independent test."""
-    tests = counts / _nodes_per_test(counts, span)[:, None]
+def cautious_levels(counts: np.ndarray, ratio: np.ndarray, caution: Caution) -> np.ndarray:
+    """Return a lower bound on the level of each row of `counts`."""
+    drop = np.square(STANDARD_ERRORS * np.where(caution.selected, 2, 1)) / 2  # in log likelihood
+    tests = counts / _nodes_per_test(counts, caution.span)[:, None]
     score = tests @ log_mixtures(ratio) + EXTRA_NULLS * np.log1p(-LEVELS)
-    plausible = score >= score.max(axis=1, keepdims=True) - STANDARD_ERRORS**2 / 2
+    plausible = score >= (score.max(axis=1) - drop)[:, None]
     bound, best = LEVELS[np.argmax(plausible, axis=1)], LEVELS[np.argmax(score, axis=1)]
     # Smooth noise can make a clear peak count as a fraction of a test, but it is still one signal.
     # So never discount by more than the same bound does for a Poisson count of one.
-    for_one_signal = -special.lambertw(-np.exp(-1 - STANDARD_ERRORS**2 / 2)).real
+    for_one_signal = -special.lambertw(-np.exp(-1 - drop)).real
     return np.maximum(bound, for_one_signal * best)
 
 
-def levels_with_refitted_effects(
-    counts: np.ndarray, bins: Bins, span: np.ndarray | float
-) -> np.ndarray:
+def levels_with_refitted_effects(counts: np.ndarray, bins: Bins, caution: Caution) -> np.ndarray:
     """Return `cautious_levels`, judged by an f1 that is refitted with the plateaus known.
 
     The given f1 was fitted to the whole map, where a few weak signals look just like the many
     nulls. Whatever it got wrong there would let the nulls inside a region pass for signals.
     """
-    ratio = _refit_ratio(counts, bins, span)
-    levels = cautious_levels(counts, ratio, span)
+    ratio = _refit_ratio(counts, bins, caution)
+    levels = cautious_levels(counts, ratio, caution)
     # The posteriors will use the given f1. Lower each level until they admit to at least as many
     # nulls among the likely signals as the refitted model expects there.
     null = 1 / (1 + np.outer(levels / (1 - levels), ratio))
@@ -89,12 +96,12 @@ def _nodes_per_test(counts: np.ndarray, span: np.ndarray | float) -> np.ndarray:
     return size / (1 + (size - 1) / span)
 
 
-def _refit_ratio(counts: np.ndarray, bins: Bins, span: np.ndarray | float) -> np.ndarray:
+def _refit_ratio(counts: np.ndarray, bins: Bins, caution: Caution) -> np.ndarray:
     """Fit the distribution of effects and the levels together, by EM; return f1 / f0."""
     effects = effect_grid("both", MIN_EFFECT)
     kernel = np.exp(np.outer(bins.z, effects) - effects**2 / 2)
     kernel[bins.ratio < 1e-20] = 0  # a side that the given f1 rules out
-    size = counts.sum(axis=1) + EXTRA_NULLS * _nodes_per_test(counts, span)
+    size = counts.sum(axis=1) + EXTRA_NULLS * _nodes_per_test(counts, caution.span)
     masses, levels = np.full(len(effects), 1 / len(effects)), np.full(len(counts), 0.5)
     for _ in range(REFIT_STEPS):
         ratio = kernel @ masses

@@ -8,7 +8,7 @@ import numpy as np
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._method.debias import debiased_prior
 from skfdrsmooth._method.em import EM
-from skfdrsmooth._method.levels import best_level, bin_tests, cautious_levels
+from skfdrsmooth._method.levels import Caution, best_level, bin_tests, cautious_levels
 from skfdrsmooth._method.noise import INDEPENDENT, Noise
 from skfdrsmooth._method.path import PathFit, fit_path
 from skfdrsmooth._solver.session import Session
@@ -49,7 +49,9 @@ def shared_prior(
     """Return one prior for all of `tests`: the two-groups model."""
     bins = bin_tests(evidence.z[tests], evidence.log_ratio[tests])
     if debias:
-        return float(cautious_levels(np.bincount(bins.of_test)[None], bins.ratio, noise.span)[0])
+        return float(
+            cautious_levels(np.bincount(bins.of_test)[None], bins.ratio, Caution(noise.span))[0]
+        )
     return best_level(bins)
 
 
