@@ -10,9 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skfdrsmooth._checks import as_floats, check_number
 from skfdrsmooth._estimators import densities, diagnostics
-from skfdrsmooth._estimators.rows import Rows, observed_z, read_rows
+from skfdrsmooth._estimators.rows import Rows, Tests, place_tests, read_rows
 from skfdrsmooth._estimators.transformers import AltEstimator, MapInputMixin
-from skfdrsmooth._graph import count_nodes
 from skfdrsmooth._method import masking
 from skfdrsmooth._method.alternative import log_null_density
 from skfdrsmooth._method.noise import Noise
@@ -48,51 +47,20 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         """
         self._check_parameters()
         rows = read_rows(X)
-        n_nodes = None if self.adjacency is None else count_nodes(self.adjacency)
-        ids = rows.nodes(n_nodes)
-        if n_nodes is None:
-            n_nodes = len(rows.z) if rows.ids is None else rows.ids.max() + 1
-        z, seen = observed_z(rows), ~np.isnan(rows.z)
-        nodes = ids if seen.all() else np.arange(n_nodes)[ids][seen]
-
-        def per_node(values: np.ndarray) -> np.ndarray:
-            spread = np.full(n_nodes, np.nan)
-            spread[nodes] = values
-            return spread
+        tests = place_tests(rows, self.adjacency)
 
         # With a SciPy null the data may be any statistic, so judge them once they are z-scores.
         any_statistic = densities.is_distribution(self.null)
-        explained = not any_statistic and diagnostics.warn_if_not_z(z)
-        u = self._fit_densities(rows, z)
+        explained = not any_statistic and diagnostics.warn_if_not_z(tests.z)
+        u = self._fit_densities(rows, tests.z)
         explained |= any_statistic and diagnostics.warn_if_not_z(u)
-        log_ratio = self._log_ratio(rows, seen, u)
-        if self._masked_:
-            outer, _, is_outer = masking.mask(u)
-            pair = self._masked_log_ratios(u)
-            visible, visible_ratio = outer, masking.masked_log_ratio(*pair)
-            null_log_likelihood = 0.0
-        else:
-            visible, visible_ratio = u, log_ratio
-            null_log_likelihood = float(self._log_f0(z, u).sum())
-        evidence = Evidence(
-            per_node(visible), per_node(visible_ratio), null_log_likelihood, self._masked_
-        )
-        self.prior_, noise = self._fit_prior(evidence, per_node(u) if self._masked_ else evidence.z)
-        del evidence
 
-        prior = self.prior_[nodes]
-        posterior = posterior_from(prior, log_ratio)
-        if self._masked_:
-            rank_by = masking.outer_log_odds(prior, *pair)
-            qvalues = masking.masked_qvalues(rank_by, is_outer)
-        else:
-            rank_by, qvalues = posterior, posterior_qvalues(posterior, self._least_posterior())
-        self.posterior_, self.qvalues_ = per_node(posterior), per_node(qvalues)
-        self.z_ = per_node(z)
-        self.discoveries_ = self.qvalues_ <= self.fdr
-        self.threshold_ = float(rank_by[qvalues <= self.fdr].min(initial=np.inf))
-        self.n_features_in_ = rows.n_columns
+        log_ratio = self._log_ratio(rows, tests.rows, u)
+        self.prior_, noise = self._fit_prior(self._evidence(tests, u, log_ratio), tests.per_node(u))
+        self._discover(tests, u, log_ratio)
+        self.z_, self.n_features_in_ = tests.per_node(tests.z), rows.n_columns
         if not explained:
+            prior = self.prior_[tests.nodes]
             diagnostics.warn_if_null_misfits(u, prior, noise, self._null_is_known())
         return self
 
@@ -190,6 +158,27 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         visible, mirror = masking.mask(u)[:2] if self._masked_ else (u, None)
         self.alternative_ = densities.fit_alternative(alternative, visible, mirror)
         return u
+
+    def _evidence(self, tests: Tests, u: np.ndarray, log_ratio: np.ndarray) -> Evidence:
+        """Return what the prior may be fitted to."""
+        if self._masked_:
+            of_pair = masking.masked_log_ratio(*self._masked_log_ratios(u))
+            return Evidence(tests.per_node(masking.mask(u)[0]), tests.per_node(of_pair), 0.0, True)
+        under_null = float(self._log_f0(tests.z, u).sum())
+        return Evidence(tests.per_node(u), tests.per_node(log_ratio), under_null, False)
+
+    def _discover(self, tests: Tests, u: np.ndarray, log_ratio: np.ndarray) -> None:
+        """Set the posteriors, q-values, discoveries and threshold."""
+        prior = self.prior_[tests.nodes]
+        posterior = posterior_from(prior, log_ratio)
+        if self._masked_:
+            rank_by = masking.outer_log_odds(prior, *self._masked_log_ratios(u))
+            qvalues = masking.masked_qvalues(rank_by, masking.mask(u)[2])
+        else:
+            rank_by, qvalues = posterior, posterior_qvalues(posterior, self._least_posterior())
+        self.posterior_, self.qvalues_ = tests.per_node(posterior), tests.per_node(qvalues)
+        self.discoveries_ = self.qvalues_ <= self.fdr
+        self.threshold_ = float(rank_by[qvalues <= self.fdr].min(initial=np.inf))
 
     def _read(self, X: Any) -> tuple[Rows, np.ndarray, np.ndarray, np.ndarray]:
         """Return the rows, which of them have data, and the prior and standardised z of those."""

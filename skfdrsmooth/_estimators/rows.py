@@ -43,6 +43,24 @@ class Rows:
         return np.column_stack(columns if self.ids is None else (*columns, self.ids))
 
 
+@dataclass(frozen=True)
+class Tests:
+    """The rows that have a z-score, and their nodes."""
+
+    z: np.ndarray
+    rows: np.ndarray  # a mask
+    nodes: np.ndarray | slice
+    n_nodes: int
+
+    def per_node(self, values: np.ndarray) -> np.ndarray:
+        """Turn a value per test into a value per node, with NaN where there is no test."""
+        if isinstance(self.nodes, slice):
+            return values
+        spread = np.full(self.n_nodes, np.nan)
+        spread[self.nodes] = values
+        return spread
+
+
 def with_node_ids(z: ArrayLike, adjacency: Any) -> np.ndarray:
     """Attach node numbers to z-scores, so that any subset of rows can be fitted or scored.
 
@@ -102,6 +120,17 @@ def read_rows(X: Any) -> Rows:
         )
     ids = _read_ids(table[:, -1], n_columns) if n_columns in (2, 4) else None
     return Rows(z, ids, table[:, 2] if n_columns >= 3 else None, n_columns)
+
+
+def place_tests(rows: Rows, adjacency: Any) -> Tests:
+    """Match the rows to the nodes. With no graph, the rows or their ids say how many there are."""
+    n_nodes = None if adjacency is None else count_nodes(adjacency)
+    nodes, seen = rows.nodes(n_nodes), ~np.isnan(rows.z)
+    if n_nodes is None:
+        n_nodes = len(rows.z) if rows.ids is None else int(rows.ids.max()) + 1
+    if not seen.all():
+        nodes = np.arange(n_nodes)[nodes][seen]
+    return Tests(observed_z(rows), seen, nodes, n_nodes)
 
 
 def observed_z(rows: Rows) -> np.ndarray:

@@ -11,10 +11,10 @@ from skfdrsmooth._checks import as_floats, check_choice, check_integer, check_nu
 from skfdrsmooth._estimators import diagnostics
 from skfdrsmooth._estimators.base import TwoGroupsBase
 from skfdrsmooth._estimators.transformers import AltEstimator
-from skfdrsmooth._graph import Graph, as_graph
+from skfdrsmooth._graph import as_graph
 from skfdrsmooth._method.noise import INDEPENDENT, Noise, estimate_noise, penalty_floor
 from skfdrsmooth._method.path import PathFit, default_penalties
-from skfdrsmooth._method.smoothing import Evidence, Settings, flat_path, shared_prior, smooth_prior
+from skfdrsmooth._method.smoothing import Evidence, Settings, smooth_prior
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver, check_solver
 from skfdrsmooth._threads import count_threads
 from skfdrsmooth._warn import warn
@@ -147,17 +147,12 @@ class FDRSmoother(TwoGroupsBase):
 
     def _fit_prior(self, evidence: Evidence, u: np.ndarray) -> tuple[np.ndarray, Noise]:
         graph = None if self.adjacency is None else as_graph(self.adjacency)
-        measured = self._measure_noise(u, graph)
+        given = None if self.noise_correlation == "auto" else float(self.noise_correlation)
+        measured = INDEPENDENT if graph is None else estimate_noise(u, graph, given)
         # A masked fit must not depend on the unmasked z-scores, not even through their noise.
-        noise = INDEPENDENT if evidence.masked and self.noise_correlation == "auto" else measured
+        noise = INDEPENDENT if evidence.masked and given is None else measured
         floor = 1.0 if graph is None else penalty_floor(graph, noise.correlation)
-        settings = self._settings(floor)
-        observed = ~np.isnan(u)
-        if graph is None:
-            prior = np.full(len(u), shared_prior(evidence, observed, self.debias))
-            path = flat_path(evidence, prior, settings)
-        else:
-            prior, path = smooth_prior(evidence, graph, noise, settings)
+        prior, path = smooth_prior(evidence, graph, noise, self._settings(floor))
 
         chosen = path.table.iloc[path.chosen]
         self.path_, self.plateaus_ = path.table, path.plateaus.astype(np.intp)
@@ -165,21 +160,14 @@ class FDRSmoother(TwoGroupsBase):
         self.converged_, self.n_iter_ = bool(chosen["converged"]), int(chosen["n_iter"])
         self.noise_correlation_ = noise.correlation
         self._warn_about_path(path, floor)
+        observed = u[~np.isnan(u)]
         if evidence.masked:
-            diagnostics.warn_if_guarantee_is_void(u[observed], measured, self._null_is_known())
+            # Setting the correlation to 0 does not make it so, and the guarantee needs it to be.
+            actual = measured if given != 0 or graph is None else estimate_noise(u, graph)
+            diagnostics.warn_if_guarantee_is_void(observed, actual, self._null_is_known())
         else:
-            diagnostics.warn_if_few_independent_tests(int(observed.sum()), noise)
+            diagnostics.warn_if_few_independent_tests(len(observed), noise)
         return prior, measured
-
-    def _measure_noise(self, u: np.ndarray, graph: Graph | None) -> Noise:
-        if graph is None:
-            return INDEPENDENT
-        if self.noise_correlation == "auto":
-            return estimate_noise(u, graph)
-        # Setting 0 does not make the noise independent, and the guarantee needs it to be.
-        if self._masked_ and self.noise_correlation == 0:
-            diagnostics.warn_if_guarantee_is_void(u[:0], estimate_noise(u, graph), known=True)
-        return estimate_noise(u, graph, float(self.noise_correlation))
 
     def _settings(self, floor: float) -> Settings:
         if not isinstance(self.penalty, str):

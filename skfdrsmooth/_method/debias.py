@@ -10,7 +10,13 @@ from scipy import special
 
 from skfdrsmooth._compile import kernel
 from skfdrsmooth._graph import Graph
-from skfdrsmooth._method.levels import Bins, Caution, cautious_levels, levels_with_refitted_effects
+from skfdrsmooth._method.levels import (
+    Bins,
+    Caution,
+    cautious_level,
+    cautious_levels,
+    levels_with_refitted_effects,
+)
 from skfdrsmooth._method.merging import FALSE_REGION_RATE, merge_plateaus
 from skfdrsmooth._method.noise import Noise
 
@@ -31,13 +37,13 @@ def debiased_prior(
     """Return a prior for each node. `bins` has an entry for each node with data."""
     regions = merge_plateaus(plateaus, has_data, bins, graph, noise)
     if not regions.any():
-        counts = np.bincount(bins.of_test)[None]
-        return np.full(len(regions), cautious_levels(counts, bins.ratio, Caution(noise.span))[0])
+        return np.full(len(regions), cautious_level(bins, noise.span))
 
+    # The background is the region with the most tests that look null.
     background = np.bincount(regions[has_data], bins.ratio[bins.of_test] < 1).argmax()
     spans = np.full(regions.max() + 2, 1 + SELECTION * (noise.span - 1))
     spans[background] = noise.span
-    spans[-1] = 1
+    spans[-1] = 1  # for one more region, of unmistakable peaks
     if noise.correlation:
         peaks = beyond_any_noise(plateaus, has_data, bins) & (regions != background)
         regions[peaks] = len(spans) - 1

@@ -60,6 +60,11 @@ def best_level(bins: Bins) -> float:
     return float(LEVELS[np.argmax(np.bincount(bins.of_test) @ log_mixtures(bins.ratio))])
 
 
+def cautious_level(bins: Bins, span: float) -> float:
+    """Return a lower bound on the share of signals among all tests."""
+    return float(cautious_levels(np.bincount(bins.of_test)[None], bins.ratio, Caution(span))[0])
+
+
 def cautious_levels(counts: np.ndarray, ratio: np.ndarray, caution: Caution) -> np.ndarray:
     """Return a lower bound on the level of each row of `counts`."""
     drop = np.square(STANDARD_ERRORS * np.where(caution.selected, 2, 1)) / 2  # in log likelihood

@@ -8,7 +8,7 @@ import numpy as np
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._method.debias import debiased_prior
 from skfdrsmooth._method.em import EM
-from skfdrsmooth._method.levels import Caution, best_level, bin_tests, cautious_levels
+from skfdrsmooth._method.levels import best_level, bin_tests, cautious_level
 from skfdrsmooth._method.noise import INDEPENDENT, Noise
 from skfdrsmooth._method.path import PathFit, fit_path
 from skfdrsmooth._solver.session import Session
@@ -48,24 +48,21 @@ def shared_prior(
 ) -> float:
     """Return one prior for all of `tests`: the two-groups model."""
     bins = bin_tests(evidence.z[tests], evidence.log_ratio[tests])
-    if debias:
-        return float(
-            cautious_levels(np.bincount(bins.of_test)[None], bins.ratio, Caution(noise.span))[0]
-        )
-    return best_level(bins)
+    return cautious_level(bins, noise.span) if debias else best_level(bins)
 
 
 def smooth_prior(
-    evidence: Evidence, graph: Graph, noise: Noise, settings: Settings
+    evidence: Evidence, graph: Graph | None, noise: Noise, settings: Settings
 ) -> tuple[np.ndarray, PathFit]:
     """Return the prior of each node, and the path that led to it."""
     observed = ~np.isnan(evidence.z)
+    if graph is None:
+        return _nothing_to_smooth(evidence, observed, noise, settings)
     n_in_component = np.bincount(graph.components, observed)[graph.components]
     large = n_in_component >= (MIN_COMPONENT if settings.debias else 1)
     smoothed, pooled = observed & large, observed & ~large
     if not smoothed.any():
-        prior = np.full(graph.n_nodes, shared_prior(evidence, observed, settings.debias, noise))
-        return prior, flat_path(evidence, prior, settings)
+        return _nothing_to_smooth(evidence, observed, noise, settings)
 
     bins = bin_tests(evidence.z[smoothed], evidence.log_ratio[smoothed])
     rest = np.zeros(graph.n_nodes)
@@ -92,11 +89,12 @@ def smooth_prior(
     return np.where(large, prior, rest), path
 
 
-def flat_path(evidence: Evidence, prior: np.ndarray, settings: Settings) -> PathFit:
-    """Return the path of a fit with nothing to smooth, which is the same at every penalty."""
-    observed = ~np.isnan(evidence.z)
+def _nothing_to_smooth(
+    evidence: Evidence, observed: np.ndarray, noise: Noise, settings: Settings
+) -> tuple[np.ndarray, PathFit]:
+    prior = np.full(len(observed), shared_prior(evidence, observed, settings.debias, noise))
     total = evidence.null_log_likelihood + _log_likelihood_ratio(evidence, prior, observed)
-    return PathFit.flat(settings.penalties, total, int(observed.sum()), prior)
+    return prior, PathFit.flat(settings.penalties, total, int(observed.sum()), prior)
 
 
 def _log_likelihood_ratio(evidence: Evidence, prior: np.ndarray, tests: np.ndarray) -> float:

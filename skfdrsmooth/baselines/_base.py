@@ -11,9 +11,9 @@ from sklearn.base import BaseEstimator
 
 from skfdrsmooth._checks import check_choice, check_number
 from skfdrsmooth._estimators import diagnostics
-from skfdrsmooth._estimators.rows import observed_z, read_rows
+from skfdrsmooth._estimators.rows import place_tests, read_rows
 from skfdrsmooth._estimators.transformers import MapInputMixin
-from skfdrsmooth._graph import as_graph, count_nodes
+from skfdrsmooth._graph import as_graph
 
 
 @dataclass(frozen=True)
@@ -63,20 +63,17 @@ class Baseline(MapInputMixin, BaseEstimator, ABC):
         self.__dict__.pop("discoveries_", None)
         fdr = check_number("fdr", self.fdr, 0, 1)
         rows = read_rows(X)
-        n_nodes = None if self.adjacency is None else count_nodes(self.adjacency)
-        ids = rows.nodes(n_nodes)
-        if n_nodes is None:
-            n_nodes = len(rows.z) if rows.ids is None else int(rows.ids.max()) + 1
-        diagnostics.warn_if_not_z(observed_z(rows))
-        nodes, seen = np.arange(n_nodes)[ids], np.flatnonzero(~np.isnan(rows.z))
-        seen = seen[np.argsort(nodes[seen])]  # so that the order of the rows cannot matter
-        log_f1 = None if rows.log_f1 is None else rows.log_f1[seen]
-        tests = Tests(n_nodes, nodes[seen], rows.z[seen], log_f1)
+        placed = place_tests(rows, self.adjacency)
+        diagnostics.warn_if_not_z(placed.z)
+        z = placed.per_node(placed.z)
+        nodes = np.flatnonzero(~np.isnan(z))  # in node order, so that the rows' order cannot matter
+        log_f1 = None if rows.log_f1 is None else placed.per_node(rows.log_f1[placed.rows])[nodes]
+        tests = Tests(placed.n_nodes, nodes, z[nodes], log_f1)
 
         self.qvalues_ = tests.per_node(self._qvalues(tests))
         self.n_features_in_ = rows.n_columns
         self.discoveries_ = self.qvalues_ <= fdr
-        return self.discoveries_[nodes]
+        return self.discoveries_[rows.nodes(placed.n_nodes)].copy()
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "discoveries_")
