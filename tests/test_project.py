@@ -1,0 +1,56 @@
+"""The examples, the README and the package as it is installed."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def python(code, **variables):
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | variables, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+@pytest.mark.filterwarnings("error::UserWarning:<run_path>")
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_example_runs_without_a_warning_and_draws(path):
+    plt.close("all")
+    runpy.run_path(path)
+    assert plt.get_fignums()
+    plt.close("all")
+
+
+def test_readme_example_finds_its_region_with_no_extra_installed():
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    extras = ["cvxpy", "osqp", "matplotlib", "nibabel", "nilearn", "dask", "distributed"]
+    done = python(
+        f"import sys; sys.modules.update(dict.fromkeys({extras}))\n{example}"
+        "assert found[20:50, 30:70].mean() > 0.9 > 0.02 > found[60:].mean()\n"
+        "import skfdrsmooth.baselines, skfdrsmooth.datasets, skfdrsmooth.plotting\n"
+        "try: skfdrsmooth.GraphFusedLassoSolver('cvxpy').solve([0, 1], [[0, 1], [1, 0]], 1)\n"
+        "except ImportError as error: print(error)"
+    )
+    assert 'pip install ".[cvxpy]"' in done.stdout
+
+
+def test_kernels_run_where_numba_has_nowhere_to_cache():
+    done = python(
+        "import tempfile\n"
+        "def refuse(*args, **kwargs): raise PermissionError\n"
+        "tempfile.TemporaryFile = refuse  # how Numba tests a folder\n"
+        "import numpy as np, skfdrsmooth, skfdrsmooth.graphs\n"
+        "solve = skfdrsmooth.GraphFusedLassoSolver().solve\n"
+        "print(solve(np.array([0.0, 4.0]), skfdrsmooth.graphs.chain_graph(2), 1).x)"
+    )
+    assert done.stdout.strip() == "[1. 3.]"
+    assert done.stderr.count("NUMBA_CACHE_DIR") == 1
