@@ -19,6 +19,18 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+doc: .venv/installed
+	$(BIN)/sphinx-build --fail-on-warning --quiet doc doc/_build
+
+# Every ">=" among the package's requirements becomes "==".
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	sed -nE '/^dependencies/,/^all /p' pyproject.toml | grep -oE '"[^"]+>=[^"]+"' \
+		| sed -E 's/"//g; s/\[.*\]//; s/>=/==/' > .venv-oldest/constraints.txt
+	.venv-oldest/bin/python -m pip install --quiet -c .venv-oldest/constraints.txt -e ".[test]"
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/numba .venv-oldest/bin/python -m pytest
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
