@@ -48,7 +48,8 @@ def changes():
         return {"alternative": AltEstimator(min_effect=effect)}, {"levels.MIN_EFFECT": effect}
 
     def floor_times(k):
-        return {}, {".smoother.penalty_floor": lambda *args: k * noise.penalty_floor(*args)}
+        users = ".smoother.penalty_floor", "merging.penalty_floor"
+        return {}, dict.fromkeys(users, lambda *args: k * noise.penalty_floor(*args))
 
     return {
         "default": ({}, {}),

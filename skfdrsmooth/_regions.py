@@ -11,6 +11,7 @@ from scipy.sparse import csgraph
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from skfdrsmooth._estimators.densities import standardise
 from skfdrsmooth._files.volumes import affine_in_mm
 from skfdrsmooth._graph import as_adjacency
 
@@ -34,7 +35,7 @@ def region_table(model: Any, *, coordinates: ArrayLike | None = None) -> pd.Data
         One row per region, with these columns:
 
         ``region``, ``sign``, ``size``
-            Its number from 1; 1 or -1; and its number of tests.
+            Its number from 1; 1 above the null or -1 below it; and its number of tests.
         ``volume_mm3``
             For an image only.
         ``peak_zscore``, ``peak_node``
@@ -56,12 +57,14 @@ def region_table(model: Any, *, coordinates: ArrayLike | None = None) -> pd.Data
     model = final_estimator(model)
     labels = region_labels(model)
     nodes = np.flatnonzero(labels)
-    nodes = nodes[np.lexsort((-abs(model.z_[nodes]), labels[nodes]))]
+    u = _standardised(model, nodes)
+    order = np.lexsort((-abs(u), labels[nodes]))
+    nodes, u = nodes[order], u[order]
     numbers, first, size = np.unique(labels[nodes], return_index=True, return_counts=True)
     peaks = nodes[first]
     expected_false = np.bincount(labels[nodes] - 1, 1 - model.posterior_[nodes]).astype(float)
 
-    table = {"region": numbers, "sign": np.where(model.z_[peaks] < 0, -1, 1), "size": size}
+    table = {"region": numbers, "sign": np.where(u[first] < 0, -1, 1), "size": size}
     image = getattr(model, "mask_img_", None)
     if image is not None:
         table["volume_mm3"] = size * abs(np.linalg.det(affine_in_mm(image))).round(12)
@@ -78,7 +81,7 @@ def region_labels(model: Any) -> np.ndarray:
     labels = np.zeros(len(model.discoveries_), dtype=np.intp)
     if not len(found):
         return labels
-    z, group = model.z_[found], np.arange(len(found))
+    z, group = _standardised(model, found), np.arange(len(found))
     if model.adjacency is not None:
         edges = sparse.coo_array(as_adjacency(model.adjacency)[found][:, found])
         edges.data = ((z[edges.row] < 0) == (z[edges.col] < 0)).astype(float)
@@ -123,6 +126,12 @@ def unused_name(name: str, taken: Iterable[str]) -> str:
     used = {other.casefold() for other in taken}
     candidates = [name, *(f"{name}_{number}" for number in range(2, len(used) + 3))]
     return next(candidate for candidate in candidates if candidate.casefold() not in used)
+
+
+def _standardised(model: Any, nodes: np.ndarray) -> np.ndarray:
+    """Return z on the null's scale, where its sign and size are those of the effect."""
+    z = model.z_[nodes]
+    return z if model.null_ is None or not len(z) else standardise(model.null_, z)
 
 
 def _positions(coordinates: Any, image: Any, peaks: np.ndarray, n_nodes: int) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from skfdrsmooth._checks import as_floats
+from skfdrsmooth._warn import warn
 
 __all__ = ["z_from_log10p", "z_from_p", "z_from_t"]
 
@@ -65,6 +66,10 @@ def z_from_log10p(neg_log10_p: ArrayLike, *, sign: ArrayLike | None = None) -> n
     """
     values = as_floats("neg_log10_p", neg_log10_p)
     _refuse(values, values < 0, "-log10 p must be at least 0", "If these are log10 p, negate them.")
+    n_values = np.count_nonzero(~np.isnan(values))
+    # A tenth of the null values are above 1, so chance alone would do this once in 38,000 times.
+    if n_values >= 100 and np.nanmax(values) <= 1:
+        warn(f"All {n_values} values of -log10 p are at most 1, like plain p. If so, use z_from_p.")
     return _z_from_log_p(-np.log(10) * values, sign)
 
 

@@ -44,3 +44,8 @@ def test_t_keeps_its_tail_area_far_past_underflow(t, df):
 def test_mistakes_are_named(convert, message):
     with pytest.raises(ValueError, match=message):
         convert()
+
+
+def test_plain_p_values_passed_as_logarithms_get_a_warning():
+    with pytest.warns(UserWarning, match="use z_from_p"):
+        z_from_log10p(np.linspace(0, 1, 200))

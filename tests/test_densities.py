@@ -66,7 +66,7 @@ def test_wild_values_leave_the_null_alone(method):
     ids=["two peaks", "half signal", "mostly signal", "flat", "zeros", "ten tests", "few tests"],
 )
 def test_data_without_a_clear_normal_peak_are_reported(method, z):
-    with pytest.raises((ValueError, UserWarning), match='method="theoretical"'):
+    with pytest.raises((ValueError, UserWarning), match=r'method="theoretical"|exactly 0'):
         NullEstimator(method).fit(z)
 
 

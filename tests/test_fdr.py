@@ -89,6 +89,21 @@ def test_noise_estimate_matches_the_filter_despite_signals(fwhm):
     assert given.span == pytest.approx(np.sqrt(4 * np.pi * variance), rel=0.05)
 
 
+@pytest.mark.parametrize("step", [2, 3])
+def test_smooth_noise_is_seen_when_no_two_neighbours_have_data(step):
+    data = make_map(np.zeros(6000), fwhm=12, random_state=0)
+    z = np.where(np.arange(6000) % step, np.nan, data.z)
+    noise, variance = estimate_noise(z, Graph(data.adjacency)), 12**2 / (8 * np.log(2))
+    assert noise.correlation == pytest.approx(np.exp(-1 / (4 * variance)), abs=0.003)
+    assert noise.span > 0.7 * np.sqrt(4 * np.pi * variance) / step
+
+
+def test_a_tiny_penalty_does_not_turn_smooth_noise_into_regions():
+    with pytest.warns(UserWarning, match="A penalty of"):
+        fdr = rates(np.zeros((50, 50)), 3, runs=30, penalty=0.1)[0]
+    assert fdr <= 0.1
+
+
 def test_auto_costs_nothing_on_independent_noise(field):
     auto, none, given = (
         FDRSmoother(field.adjacency, noise_correlation=rho).fit(field.z) for rho in ("auto", 0, 0.7)
@@ -110,6 +125,10 @@ def test_warns_where_the_fdr_may_fail(field):
     data = make_map(np.zeros((14, 14)), fwhm=5, random_state=0)
     with pytest.warns(UserWarning, match="independent ones"):
         FDRSmoother(data.adjacency).fit(data.z)
+    fine, broad = (make_map(np.zeros((120, 120)), fwhm=w, random_state=w).z for w in (1, 8))
+    weak = 1.8 * block((120, 120), 60, 1).ravel() + 0.8 * fine + 0.6 * broad
+    with pytest.warns(UserWarning, match="correlated over long distances"):
+        FDRSmoother(grid_graph((120, 120))).fit(weak)
     with pytest.warns(UserWarning, match="Use at least 0.3"):
         FDRSmoother(field.adjacency, penalty=0.05).fit(field.z)
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import sparse, stats
 from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
 
 from skfdrsmooth import AltEstimator, FDRSmoother, NullEstimator, TwoGroupsFDR, with_node_ids
 from skfdrsmooth.conversions import z_from_p, z_from_t
@@ -97,6 +98,8 @@ def test_one_very_heavy_edge_does_not_move_the_path(field, clean):
 
 def test_a_hub_is_harmless(field):
     hub = edge_list_graph([(0, i) for i in range(1, 1600)], 1600)
+    for adjacency in (hub, field.adjacency + hub):
+        assert FDRSmoother(adjacency).fit(NOISE).noise_correlation_ == 0
     found = FDRSmoother(field.adjacency + hub).fit_predict(field.z)
     assert found[field.signal].mean() >= TwoGroupsFDR().fit_predict(field.z)[field.signal].mean()
     assert (~field.signal)[found].mean() < 0.15
@@ -147,6 +150,25 @@ def test_a_p_near_one_is_never_a_one_sided_discovery():
     model = FDRSmoother(chain_graph(100), alternative=AltEstimator(side="positive"))
     with pytest.warns(UserWarning, match="Unless many tests are signals"):
         np.testing.assert_array_equal(model.fit_predict(z_from_p(p)), p < 0.5)
+
+
+def test_unsigned_statistics_tested_on_both_sides_get_a_warning():
+    p = np.where(np.arange(1600) % 50, stats.norm.sf(NOISE), 1)
+    with pytest.warns(UserWarning, match='32 z-scores are minus infinity.*side="positive"'):
+        TwoGroupsFDR().fit(z_from_p(p))
+    with pytest.warns(UserWarning, match='lower limit.*side="positive"'):
+        TwoGroupsFDR(null=stats.chi2(1)).fit(NOISE**2)
+
+
+def test_an_empirical_null_names_the_wrong_input_once_wherever_it_stands():
+    z = np.where(np.arange(1600) < 100, 0, NOISE)
+    for model in (
+        TwoGroupsFDR(null=NullEstimator()),
+        make_pipeline(NullEstimator(), TwoGroupsFDR()),
+    ):
+        with pytest.warns(UserWarning) as caught:  # noqa: PT030
+            model.fit(z)
+        assert sum("exactly 0" in str(w.message) for w in caught) == 1
 
 
 @pytest.mark.parametrize("estimator", [FDRSmoother, TwoGroupsFDR])

@@ -144,7 +144,7 @@ def test_recursion_matches_its_definition(rng):
 def test_shells_match_shortest_paths(graph):
     matrix = graph.adjacency
     distance = csgraph.shortest_path(matrix, unweighted=True)
-    i, j, at, within = noise.search_shells(matrix.indptr, matrix.indices, np.arange(40), 2, 40)
+    i, j, at, within = noise.search_shells(matrix.indptr, matrix.indices, np.arange(40), 2, 40, 40)
     assert sorted(zip(i, j, strict=True)) == list(map(tuple, np.argwhere(distance == 2)))
     assert (at, within) == ((distance == 2).sum(), (distance <= 2).sum())
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from command_helpers import chain_z
-from scipy import ndimage
+from scipy import ndimage, stats
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
@@ -21,7 +21,7 @@ def by_hand(**changes):
         "prior_": np.full(7, 0.5),
         "discoveries_": np.array([1, 1, 1, 1, 1, 0, 1], dtype=bool),
     }
-    return SimpleNamespace(**fitted | changes)
+    return SimpleNamespace(null_=None, **fitted | changes)
 
 
 def test_regions_split_at_a_change_of_sign_and_come_largest_first():
@@ -74,3 +74,13 @@ def test_unusable_arguments_are_named():
         region_table(np.zeros(3))
     with pytest.raises(ValueError, match="each of the 7 nodes"):
         region_table(by_hand(), coordinates=np.zeros((6, 2)))
+
+
+def test_signs_and_peaks_are_relative_to_the_null(field):
+    z = np.random.default_rng(0).normal(size=1600) - 3 * field.signal
+    centred, shifted = (
+        region_table(FDRSmoother(field.adjacency, null=stats.norm(loc)).fit(z + loc))
+        for loc in (0, 9)
+    )
+    assert centred["sign"][0] == -1
+    assert shifted[["sign", "size", "peak_node"]].equals(centred[["sign", "size", "peak_node"]])

@@ -6,7 +6,9 @@ _FLAGS = [
     (r"null=NullEstimator\(\)", "--null mle"),
     (r"convert any t statistics with z_from_t", "give any t statistics as --statistic t --df N"),
     (r"try another null", "try another --null"),
-    (r"Convert them with skfdrsmooth\.conversions\.z_from_p", "If so, pass --statistic p"),
+    (r"Convert them with skfdrsmooth\.conversions\.z_from_p;.*", "If so, pass --statistic p."),
+    (r'alternative=AltEstimator\(side="positive"\)', "--side positive"),
+    (r"If so, use z_from_p", "If so, pass --statistic p"),
     (
         r"convert with z_from_p or z_from_log10p in skfdrsmooth\.conversions",
         "say what they are with --statistic p or --statistic log10p",

@@ -11,13 +11,14 @@ from sklearn.utils.validation import check_is_fitted
 from skfdrsmooth._checks import as_floats, check_number
 from skfdrsmooth._estimators import densities, diagnostics
 from skfdrsmooth._estimators.rows import Rows, Tests, place_tests, read_rows
-from skfdrsmooth._estimators.transformers import AltEstimator, MapInputMixin
+from skfdrsmooth._estimators.transformers import AltEstimator, MapInputMixin, NullEstimator
 from skfdrsmooth._method import masking
 from skfdrsmooth._method.alternative import log_null_density
 from skfdrsmooth._method.noise import Noise
 from skfdrsmooth._method.path import information_criteria
 from skfdrsmooth._method.smoothing import Evidence
 from skfdrsmooth._method.thresholds import LEAST_POSTERIOR, posterior_from, posterior_qvalues
+from skfdrsmooth._warn import warn
 
 
 class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
@@ -49,19 +50,12 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         rows = read_rows(X)
         tests = place_tests(rows, self.adjacency)
 
-        # With a SciPy null the data may be any statistic, so judge them once they are z-scores.
-        any_statistic = densities.is_distribution(self.null)
-        explained = not any_statistic and diagnostics.warn_if_not_z(tests.z)
         u = self._fit_densities(rows, tests.z)
-        explained |= any_statistic and diagnostics.warn_if_not_z(u)
-
         log_ratio = self._log_ratio(rows, tests.rows, u)
         self.prior_, noise = self._fit_prior(self._evidence(tests, u, log_ratio), tests.per_node(u))
         self._discover(tests, u, log_ratio)
         self.z_, self.n_features_in_ = tests.per_node(tests.z), rows.n_columns
-        if not explained:
-            prior = self.prior_[tests.nodes]
-            diagnostics.warn_if_null_misfits(u, prior, noise, self._null_is_known())
+        self._diagnose(tests, u, noise)
         return self
 
     def fit_predict(self, X: ArrayLike, y: None = None) -> np.ndarray:
@@ -179,6 +173,20 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         self.posterior_, self.qvalues_ = tests.per_node(posterior), tests.per_node(qvalues)
         self.discoveries_ = self.qvalues_ <= self.fdr
         self.threshold_ = float(rank_by[qvalues <= self.fdr].min(initial=np.inf))
+
+    def _diagnose(self, tests: Tests, u: np.ndarray, noise: Noise) -> None:
+        """Warn of the likeliest thing wrong with the data, and not of its consequences."""
+        # With a SciPy null the data may be any statistic, so judge them once they are z-scores.
+        if doubt := diagnostics.why_not_z(u if densities.is_distribution(self.null) else tests.z):
+            if not isinstance(self.null_, NullEstimator) or self._null_is_known():
+                warn(doubt)  # An empirical null has said so already.
+            return
+        if isinstance(self.alternative_, AltEstimator) and self.alternative_.side == "both":
+            diagnostics.warn_if_unsigned(u, self.null_)
+        prior, found = self.prior_[tests.nodes], self.discoveries_[tests.nodes]
+        diagnostics.warn_if_null_misfits(u, prior, noise, self._null_is_known())
+        if not self._masked_:
+            diagnostics.warn_if_noise_is_too_smooth(u[found], len(u), noise)
 
     def _read(self, X: Any) -> tuple[Rows, np.ndarray, np.ndarray, np.ndarray]:
         """Return the rows, which of them have data, and the prior and standardised z of those."""

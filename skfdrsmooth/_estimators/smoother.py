@@ -160,13 +160,11 @@ class FDRSmoother(TwoGroupsBase):
         self.converged_, self.n_iter_ = bool(chosen["converged"]), int(chosen["n_iter"])
         self.noise_correlation_ = noise.correlation
         self._warn_about_path(path, floor)
-        observed = u[~np.isnan(u)]
         if evidence.masked:
+            observed = u[~np.isnan(u)]
             # Setting the correlation to 0 does not make it so, and the guarantee needs it to be.
             actual = measured if given != 0 or graph is None else estimate_noise(u, graph)
             diagnostics.warn_if_guarantee_is_void(observed, actual, self._null_is_known())
-        else:
-            diagnostics.warn_if_few_independent_tests(len(observed), noise)
         return prior, measured
 
     def _settings(self, floor: float) -> Settings:

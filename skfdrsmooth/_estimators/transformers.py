@@ -9,6 +9,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from skfdrsmooth._checks import check_choice, check_integer, check_number
+from skfdrsmooth._estimators.diagnostics import warn_if_not_z
 from skfdrsmooth._estimators.rows import COLUMNS, Rows, observed_z, read_rows
 from skfdrsmooth._method import alternative, null
 from skfdrsmooth._warn import warn
@@ -107,6 +108,7 @@ class NullEstimator(_DensityTransformer):
         return rows.stack(rows.z * self.scale_ + self.loc_)
 
     def _estimate(self, z: np.ndarray) -> null.NormalNull:
+        warn_if_not_z(z)  # Later steps of a pipeline see only the rescaled values.
         is_mle = self.method == "mle"
         other = "central_matching" if is_mle else "mle"
         advice = 'Use method="theoretical"'

@@ -28,6 +28,7 @@ MAX_BLUR_STEPS = 100  # bounds the work where neighbours are all but identical
 
 def debiased_prior(
     plateaus: np.ndarray,
+    penalty: float,
     has_data: np.ndarray,
     bins: Bins,
     graph: Graph,
@@ -35,9 +36,9 @@ def debiased_prior(
     refit_effects: bool,
 ) -> np.ndarray:
     """Return a prior for each node. `bins` has an entry for each node with data."""
-    regions = merge_plateaus(plateaus, has_data, bins, graph, noise)
+    regions = merge_plateaus(plateaus, has_data, bins, graph, noise, penalty)
     if not regions.any():
-        return np.full(len(regions), cautious_level(bins, noise.span))
+        return np.full(len(regions), cautious_level(bins, noise))
 
     # The background is the region with the most tests that look null.
     background = np.bincount(regions[has_data], bins.ratio[bins.of_test] < 1).argmax()
@@ -48,7 +49,8 @@ def debiased_prior(
         peaks = beyond_any_noise(plateaus, has_data, bins) & (regions != background)
         regions[peaks] = len(spans) - 1
     counts = neighbour_histograms(regions, has_data, bins, graph)
-    caution = Caution(spans[: len(counts)], np.arange(len(counts)) != background)
+    doubled = (np.arange(len(counts)) != background) | noise.few_tests
+    caution = Caution(spans[: len(counts)], doubled)
     if refit_effects:
         levels = levels_with_refitted_effects(counts, bins, caution)
     else:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from skfdrsmooth._method.alternative import MIN_EFFECT, REACH, effect_grid
+from skfdrsmooth._method.noise import Noise
 
 BIN_WIDTH = 0.1
 LEVELS = special.expit(np.linspace(-16, 8, 801))  # every level that a plateau may take
@@ -33,8 +34,9 @@ class Caution(NamedTuple):
     """What to allow for in each plateau."""
 
     span: np.ndarray | float  # nodes per independent test
-    # A region was picked out because it looked rich, so it gets twice the standard errors.
-    selected: np.ndarray | bool = False
+    # Twice the standard errors: for a region, which was picked out because it looked rich, and
+    # for a map with so few independent tests that the span itself is a rough guess.
+    doubled: np.ndarray | bool
 
 
 def bin_tests(z: np.ndarray, log_ratio: np.ndarray) -> Bins:
@@ -60,14 +62,15 @@ def best_level(bins: Bins) -> float:
     return float(LEVELS[np.argmax(np.bincount(bins.of_test) @ log_mixtures(bins.ratio))])
 
 
-def cautious_level(bins: Bins, span: float) -> float:
+def cautious_level(bins: Bins, noise: Noise) -> float:
     """Return a lower bound on the share of signals among all tests."""
-    return float(cautious_levels(np.bincount(bins.of_test)[None], bins.ratio, Caution(span))[0])
+    caution = Caution(noise.span, noise.few_tests)
+    return float(cautious_levels(np.bincount(bins.of_test)[None], bins.ratio, caution)[0])
 
 
 def cautious_levels(counts: np.ndarray, ratio: np.ndarray, caution: Caution) -> np.ndarray:
     """Return a lower bound on the level of each row of `counts`."""
-    drop = np.square(STANDARD_ERRORS * np.where(caution.selected, 2, 1)) / 2  # in log likelihood
+    drop = np.square(STANDARD_ERRORS * np.where(caution.doubled, 2, 1)) / 2  # in log likelihood
     tests = counts / _nodes_per_test(counts, caution.span)[:, None]
     score = tests @ log_mixtures(ratio) + EXTRA_NULLS * np.log1p(-LEVELS)
     plausible = score >= (score.max(axis=1) - drop)[:, None]
@@ -84,15 +87,18 @@ def levels_with_refitted_effects(counts: np.ndarray, bins: Bins, caution: Cautio
     The given f1 was fitted to the whole map, where a few weak signals look just like the many
     nulls. Whatever it got wrong there would let the nulls inside a region pass for signals.
     """
-    ratio = _refit_ratio(counts, bins, caution)
+    ratio, best = _refit(counts, bins, caution)
     levels = cautious_levels(counts, ratio, caution)
-    # The posteriors will use the given f1. Lower each level until they admit to at least as many
-    # nulls among the likely signals as the refitted model expects there.
-    null = 1 / (1 + np.outer(levels / (1 - levels), ratio))
-    likely = counts * (1 - null) ** 2
-    admitted = likely @ (1 / (1 + np.outer(bins.ratio, LEVELS / (1 - LEVELS))))
-    n_honest = (admitted >= (likely * null).sum(axis=1, keepdims=True)).sum(axis=1)
-    return np.minimum(levels, LEVELS[np.maximum(n_honest - 1, 0)])
+    # The posteriors will use the given f1. Lower each level until they admit to as many nulls as
+    # the refitted model expects: among all tests, and cautiously among the likely signals.
+    at_best, at_bound, given_null = (
+        1 / (1 + np.outer(c / (1 - c), r))
+        for c, r in ((best, ratio), (levels, ratio), (LEVELS, bins.ratio))
+    )
+    for tests, null in ((counts, at_best), (counts * (1 - at_bound) ** 2, at_bound)):
+        honest = tests @ given_null.T >= (tests * null).sum(axis=1, keepdims=True)
+        levels = np.minimum(levels, LEVELS[np.maximum(honest.sum(axis=1) - 1, 0)])
+    return levels
 
 
 def _nodes_per_test(counts: np.ndarray, span: np.ndarray | float) -> np.ndarray:
@@ -101,8 +107,8 @@ def _nodes_per_test(counts: np.ndarray, span: np.ndarray | float) -> np.ndarray:
     return size / (1 + (size - 1) / span)
 
 
-def _refit_ratio(counts: np.ndarray, bins: Bins, caution: Caution) -> np.ndarray:
-    """Fit the distribution of effects and the levels together, by EM; return f1 / f0."""
+def _refit(counts: np.ndarray, bins: Bins, caution: Caution) -> tuple[np.ndarray, np.ndarray]:
+    """Fit the distribution of effects and the levels together, by EM; return f1 / f0 and them."""
     effects = effect_grid("both", MIN_EFFECT)
     kernel = np.exp(np.outer(bins.z, effects) - effects**2 / 2)
     kernel[bins.ratio < 1e-20] = 0  # a side that the given f1 rules out
@@ -114,4 +120,4 @@ def _refit_ratio(counts: np.ndarray, bins: Bins, caution: Caution) -> np.ndarray
         levels = np.clip(share @ ratio / size, LEVELS[0], LEVELS[-1])
         masses = masses * (share.sum(axis=0) @ kernel) + 1e-100
         masses /= masses.sum()
-    return kernel @ masses
+    return kernel @ masses, levels

@@ -11,14 +11,19 @@ from scipy import sparse
 from skfdrsmooth._compile import kernel
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._method.levels import LEVELS, Bins, log_mixtures
-from skfdrsmooth._method.noise import Noise
+from skfdrsmooth._method.noise import Noise, penalty_floor
 
 FALSE_REGION_RATE = 0.05
 COARSE_LEVELS = LEVELS[100:-50:12]
 
 
 def merge_plateaus(
-    plateaus: np.ndarray, has_data: np.ndarray, bins: Bins, graph: Graph, noise: Noise
+    plateaus: np.ndarray,
+    has_data: np.ndarray,
+    bins: Bins,
+    graph: Graph,
+    noise: Noise,
+    penalty: float,
 ) -> np.ndarray:
     """Return a new label for each node. `bins` has an entry for each node with data."""
     n_plateaus = int(plateaus.max()) + 1
@@ -37,6 +42,8 @@ def merge_plateaus(
 
     # Under the null, a likelihood ratio exceeds k with probability at most 1 / k.
     threshold = np.log(max(size.sum() / noise.span, 1) / FALSE_REGION_RATE)
+    # Below the floor, plateaus are free to take many more shapes in each place.
+    threshold *= max(penalty_floor(graph, noise.correlation) / penalty, 1)
     parent = np.arange(n_plateaus)
     best = log_likelihood.max(axis=1)
     for limit in threshold / 2.0 ** np.arange(5, -1, -1):  # the most alike first

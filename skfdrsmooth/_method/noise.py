@@ -1,5 +1,6 @@
 """How smooth the noise is, measured along the graph."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ MAX_CORRELATION = 0.999
 # Noise that is shared more weakly than this shifts a region by under a quarter of a standard
 # deviation, which is far from the smallest effect that counts as a signal.
 FAINT = 0.05
+MIN_PAIRS = 20
+FEW_TESTS = 30  # With fewer, the variance of the noise is uncertain by over a quarter.
 # These bound the work, not the statistics: beyond them the estimates hardly sharpen.
 MAX_PAIRS = 100_000
 MAX_SEARCHED = 1_000_000
@@ -23,9 +26,11 @@ class Noise(NamedTuple):
     correlation: float  # between neighbours
     span: float  # nodes per independent test
     reach: int  # edges over which the correlation is more than faint
+    few_tests: bool  # whether the smoothness leaves under FEW_TESTS independent ones
+    long_tailed: bool  # whether the span is far above that of a bell-shaped correlation
 
 
-INDEPENDENT = Noise(0.0, 1.0, 0)
+INDEPENDENT = Noise(0.0, 1.0, 0, False, False)
 
 
 def estimate_noise(z: np.ndarray, graph: Graph, correlation: float | None = None) -> Noise:
@@ -43,31 +48,36 @@ def estimate_noise(z: np.ndarray, graph: Graph, correlation: float | None = None
     # so it is trusted below 1, the null's variance, and not above.
     sill = min(_semivariance(*rng.choice(observed, (2, min(20 * n_tests, MAX_PAIRS)))), 1.0)
 
-    distances, terms = [0], [1.0]
-    first = 0.0
-    distance, ball = 1, 1.0 + 2 * graph.n_edges / graph.n_nodes
-    while True:
-        i, j, shell, ball = _pairs_at(distance, ball, graph, rng)
+    distances, shells, correlations = [0], [1.0], [1.0]
+    first, last_measured = 0.0, 0
+    for distance, i, j, shell in _shells(graph, rng):
         both = np.isfinite(z[i] + z[j])
-        shell *= both.sum() / max(np.isfinite(z[i]).sum(), 1)  # Only nodes with data count.
         if correlation is not None:
             rho = correlation ** (distance**2)
         else:
             rho = _correlation(z[i[both]], z[j[both]], sill, n_tests)
-        first = first or rho
         distances.append(distance)
-        terms.append(shell * rho)
-        if rho < FAINT or not shell or ball > graph.n_nodes / 4:
+        correlations.append(rho)
+        shells.append(shell * both.sum() / max(np.isfinite(z[i]).sum(), 1))  # those with data
+        # Where every other node is missing, say, too few pairs at one distance prove nothing.
+        if both.sum() >= MIN_PAIRS or correlation is not None:
+            first, last_measured = first or float(rho ** (1 / distance**2)), distance
+            if rho < FAINT:
+                break
+        elif distance > 2 * last_measured + 10:
             break
-        distance += max(distance // 3, 1)
-        ball *= 2
-    span = np.interp(np.arange(distance + 1), distances, terms).sum()
-    return Noise(float(first), float(span), distance - 1)
+    span, bell_shaped = (
+        float(np.interp(np.arange(distances[-1] + 1), distances, np.multiply(shells, curve)).sum())
+        for curve in (correlations, first ** np.square(distances))
+    )
+    few_tests = bool(first) and n_tests < FEW_TESTS * span
+    # Edges zigzag, which by itself makes a bell shape look up to about three times as wide.
+    return Noise(first, span, max(last_measured - 1, 0), few_tests, span > 3 * bell_shaped)
 
 
 def _correlation(a: np.ndarray, b: np.ndarray, sill: float, n_tests: int) -> float:
     """Return the noise's correlation in these pairs, or 0 unless it is clearly above zero."""
-    if len(a) < 20 or not sill:
+    if len(a) < MIN_PAIRS or not sill:
         return 0.0
     rho = 1 - _semivariance(a, b) / sill
     standard_error = 3 * (1 - rho) / np.sqrt(min(len(a), 2 * n_tests))
@@ -92,26 +102,34 @@ def _semivariance(a: np.ndarray, b: np.ndarray) -> float:
     return float(variance)
 
 
-def _pairs_at(
-    distance: int, ball: float, graph: Graph, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """Sample pairs this many edges apart; give the mean number of nodes at and within it.
-
-    `ball` is a guess at the number within, to keep the search affordable.
-    """
-    n_centres = int(min(graph.n_nodes, max(MAX_SEARCHED / ball, 100), MAX_PAIRS / 2))
-    centres = np.sort(rng.choice(graph.n_nodes, n_centres, replace=False))
-    per_centre = min(MAX_PAIRS // n_centres, 16)
-    adjacency = graph.adjacency
-    i, j, at, within = search_shells(
-        adjacency.indptr, adjacency.indices, centres, distance, per_centre
-    )
-    return i, j, at / n_centres, within / n_centres
+def _shells(
+    graph: Graph, rng: np.random.Generator
+) -> Iterator[tuple[int, np.ndarray, np.ndarray, float]]:
+    """Yield growing distances, with a sample of pairs so far apart and the mean number per node."""
+    indptr, indices, n_nodes = graph.adjacency.indptr, graph.adjacency.indices, graph.n_nodes
+    degrees = np.diff(indptr)
+    # A hub is next to everything, so its edges say nothing about distance.
+    max_degree = int(10 * np.median(degrees[degrees > 0])) + 20
+    distance, ball = 1, 1.0 + 2 * graph.n_edges / n_nodes  # the nodes searched from one centre
+    while True:
+        n_centres = int(min(n_nodes, max(MAX_SEARCHED / ball, 100), MAX_PAIRS / 2))
+        centres = np.sort(rng.choice(n_nodes, n_centres, replace=False))
+        per_centre = min(MAX_PAIRS // n_centres, 16)
+        i, j, at, within = search_shells(indptr, indices, centres, distance, per_centre, max_degree)
+        yield distance, i, j, at / n_centres
+        if not at or within / n_centres > n_nodes / 4:
+            return
+        distance, ball = distance + max(distance // 3, 1), 2 * within / n_centres
 
 
 @kernel
 def search_shells(
-    indptr: np.ndarray, indices: np.ndarray, centres: np.ndarray, distance: int, per_centre: int
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    centres: np.ndarray,
+    distance: int,
+    per_centre: int,
+    max_degree: int,
 ) -> tuple[np.ndarray, np.ndarray, int, int]:
     """Search breadth-first from each centre, and pair it with nodes at exactly `distance`."""
     seen_from = np.full(len(indptr) - 1, -1, np.int32)
@@ -124,8 +142,10 @@ def search_shells(
         for _ in range(distance):
             shell_end = tail
             for i in queue[head:shell_end]:
+                if indptr[i + 1] - indptr[i] > max_degree:
+                    continue
                 for j in indices[indptr[i] : indptr[i + 1]]:
-                    if seen_from[j] != centre:
+                    if seen_from[j] != centre and indptr[j + 1] - indptr[j] <= max_degree:
                         seen_from[j], queue[tail] = centre, j
                         tail += 1
             head = shell_end

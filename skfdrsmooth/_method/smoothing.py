@@ -48,7 +48,7 @@ def shared_prior(
 ) -> float:
     """Return one prior for all of `tests`: the two-groups model."""
     bins = bin_tests(evidence.z[tests], evidence.log_ratio[tests])
-    return cautious_level(bins, noise.span) if debias else best_level(bins)
+    return cautious_level(bins, noise) if debias else best_level(bins)
 
 
 def smooth_prior(
@@ -85,7 +85,10 @@ def smooth_prior(
         )
     prior = path.prior
     if settings.debias:
-        prior = debiased_prior(path.plateaus, smoothed, bins, graph, noise, not evidence.masked)
+        penalty = settings.penalties[path.chosen]
+        prior = debiased_prior(
+            path.plateaus, penalty, smoothed, bins, graph, noise, not evidence.masked
+        )
     return np.where(large, prior, rest), path
 
 
