@@ -72,15 +72,16 @@ class TrailADMM:
         low, high = float(y.min()), float(y.max())
         rounding = ROUNDING * max(-low, high) ** 2 * np.sqrt(len(y))
         negligible = self.mean_weight * (rounding + len(y) * precision**2 / 2)
-        next_check, mark = (1 if self.one_sweep else 15 if cold else 4), None
+        next_check, mark = (1 if self.one_sweep else 20 if cold else 4), None
         for n_iter in range(1, max_iter + 1):
             self._sweep(y, x)
             if n_iter >= min(next_check, max_iter):
                 objective, gap = self._certify(y, x, low, high)
-                if converged := bool(gap <= tol * objective + negligible):
+                allowed = tol * objective + negligible
+                if converged := bool(gap <= allowed):
                     break
-                # A check costs about one sweep, and so does stopping one sweep late.
-                next_check += min(4 + n_iter // 5, 10)
+                # A check costs about one sweep, so wait longer while the end is far off.
+                next_check += 5 if gap < 30 * allowed else 10
             if n_iter % RETUNE_EVERY == 0:
                 mark = self._retune(mark)
         return FusedLassoResult(x, objective, gap, n_iter, converged)
