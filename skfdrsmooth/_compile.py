@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -19,12 +19,17 @@ def kernel(function: Callable[..., Any], *, reorder_sums: bool = False) -> Any:
     try:
         return compile_with(cache=True)(function)
     except RuntimeError:  # Numba's way to say that it found no folder to write to.
-        warnings.warn(
-            "skfdrsmooth has no writable folder for its compiled code, so every process compiles "
-            "it again. Set NUMBA_CACHE_DIR to a writable folder to avoid the wait.",
-            stacklevel=1,
-        )
+        _warn_of_no_cache()
         return compile_with(function)
+
+
+@cache  # once, not for every kernel
+def _warn_of_no_cache() -> None:
+    warnings.warn(
+        "skfdrsmooth has no writable folder for its compiled code, so every process compiles it "
+        "again. Set NUMBA_CACHE_DIR to a writable folder to avoid the wait.",
+        stacklevel=1,
+    )
 
 
 def summing_kernel(function: Callable[..., Any]) -> Any:

@@ -45,7 +45,8 @@ def from_edges(i: np.ndarray, j: np.ndarray, weights: np.ndarray, n: int) -> spa
             f"{weights[bad][0]} between nodes {i[bad][0]} and {j[bad][0]}."
         )
     matrix = sparse.csr_array((weights, (i, j)), shape=(n, n))
-    if matrix.nnz < len(weights):  # SciPy has added up repeated edges.
+    matrix.sum_duplicates()
+    if matrix.nnz < len(weights):  # Some edges were repeated, and must not add up.
         heaviest_first = np.argsort(-weights, kind="stable")
         keys = i.astype(np.int64) * n + j
         keep = heaviest_first[np.unique(keys[heaviest_first], return_index=True)[1]]
