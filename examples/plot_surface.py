@@ -32,4 +32,5 @@ results = {
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.5), subplot_kw={"projection": "3d"})
 for ax, (name, found) in zip(axes, results.items(), strict=True):
     print(f"{name}: {found[signal].sum()} true and {found[~signal].sum()} false discoveries")
-    plot_surf_stat_map(mesh, 1.0 * found, threshold=0.3, colorbar=False, title=name, axes=ax)
+    colours = {"cmap": "Reds", "vmin": 0, "vmax": 1, "threshold": 0.3, "colorbar": False}
+    plot_surf_stat_map(mesh, 1.0 * found, title=name, axes=ax, **colours)
