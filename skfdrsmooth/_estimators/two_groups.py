@@ -13,7 +13,8 @@ class TwoGroupsFDR(TwoGroupsBase):
     """Control the false discovery rate with one prior probability of signal for all tests.
 
     This is Efron's two-groups model, which :class:`FDRSmoother` extends. The prior is a cautious
-    estimate, so that pure noise rarely gives a discovery.
+    estimate, so that pure noise rarely gives a discovery. The noise is taken to be independent: on
+    a very smooth map the rate can be above its level, and :class:`FDRSmoother` is the safer choice.
 
     Parameters
     ----------
