@@ -9,15 +9,16 @@ from contextvars import ContextVar
 _collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
+def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
     """Warn from the first caller outside the package."""
+    warning = category(message) if isinstance(message, str) else message
     if (collected := _collected.get()) is not None:
-        collected.append(category(message))
+        collected.append(warning)
         return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("skfdrsmooth."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
 
 
 @contextmanager
