@@ -5,7 +5,8 @@ from typing import Any
 from sklearn.utils.validation import check_is_fitted
 
 from skfdrsmooth._estimators.smoother import FDRSmoother
-from skfdrsmooth._files.statistics import UNSIGNED, Statistic, one_sided_alternative
+from skfdrsmooth._estimators.transformers import AltEstimator
+from skfdrsmooth._files.statistics import Statistic, settle_side
 from skfdrsmooth._files.volumes import read_volume, result_image, result_maps
 from skfdrsmooth.graphs import grid_graph
 
@@ -47,6 +48,7 @@ def threshold_image(
     fdr: float = 0.1,
     statistic: str | None = None,
     df: float | None = None,
+    side: str | None = None,
     **params: Any,
 ) -> ImageSmoother:
     """Threshold a statistical image by FDR smoothing over its voxels.
@@ -67,6 +69,8 @@ def threshold_image(
         P-values are tested on one side, so a p near 1 is never a discovery.
     df : float, optional
         The degrees of freedom of a t map. The default is the header's.
+    side : {"both", "positive", "negative"}, optional
+        The sign of the effects to find. The default is both, if the statistic has a sign.
     **params
         Other parameters of :class:`FDRSmoother`. Voxels that share a face are neighbours.
 
@@ -103,8 +107,26 @@ def threshold_image(
         )
     model = ImageSmoother(fdr=fdr).set_params(**params)
     volume = read_volume(stat_img, mask_img, Statistic(statistic, df))
-    if volume.statistic.name in UNSIGNED:
-        model.set_params(alternative=one_sided_alternative(params))
+    model.set_params(alternative=_alternative(model, side, volume.statistic))
     model.set_params(adjacency=grid_graph(volume.mask_img.dataobj)).fit(volume.z)
     model.mask_img_ = volume.mask_img
     return model
+
+
+def _alternative(model: FDRSmoother, side: str | None, statistic: Statistic) -> Any:
+    """Return the model's alternative, on the side that the user or the statistic calls for."""
+    given = model.alternative
+    if given is None:
+        side = settle_side(side, statistic)
+        if side == "both":
+            return None
+        default = AltEstimator(side=side, random_state=model.random_state)
+        return default if model.debias else default.set_params(min_effect=0.0)
+    own_side = getattr(given, "side", None)
+    if side not in (None, own_side):
+        raise ValueError(
+            f"side={side!r} cannot take effect beside alternative={given!r}. Drop side, and give "
+            "the alternative that side."
+        )
+    settle_side(own_side, statistic)
+    return given

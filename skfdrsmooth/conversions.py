@@ -12,6 +12,9 @@ from skfdrsmooth._warn import warn
 
 __all__ = ["z_from_log10p", "z_from_p", "z_from_t"]
 
+# A sum of probabilities in single precision can pass 1 by this much.
+_ROUNDING = 1e-5
+
 
 def z_from_p(p: ArrayLike, *, sign: ArrayLike | None = None) -> np.ndarray:
     """Convert p-values to z-scores.
@@ -19,7 +22,7 @@ def z_from_p(p: ArrayLike, *, sign: ArrayLike | None = None) -> np.ndarray:
     Parameters
     ----------
     p : array-like
-        P-values, from 0 to 1.
+        P-values, from 0 to 1. One that rounding left just above 1 counts as 1.
     sign : array-like, optional
         The effects, of which only the sign is used; `p` is then two-sided. Without it, a small
         p gives a large positive z: fit those with ``alternative=AltEstimator(side="positive")``.
@@ -36,11 +39,10 @@ def z_from_p(p: ArrayLike, *, sign: ArrayLike | None = None) -> np.ndarray:
     array([ 1.96, -1.96])
     """
     p = as_floats("p", p)
-    _refuse(
-        p, (p < 0) | (p > 1), "p-values must be from 0 to 1", "For -log10 p, use z_from_log10p."
-    )
+    outside = (p < 0) | (p > 1 + _ROUNDING)
+    _refuse(p, outside, "p-values must be from 0 to 1", "For -log10 p, use z_from_log10p.")
     with np.errstate(divide="ignore"):
-        return _z_from_log_p(np.log(p), sign)
+        return _z_from_log_p(np.log(np.minimum(p, 1)), sign)
 
 
 def z_from_log10p(neg_log10_p: ArrayLike, *, sign: ArrayLike | None = None) -> np.ndarray:
@@ -65,12 +67,13 @@ def z_from_log10p(neg_log10_p: ArrayLike, *, sign: ArrayLike | None = None) -> n
     array([ 2.33, 67.79])
     """
     values = as_floats("neg_log10_p", neg_log10_p)
-    _refuse(values, values < 0, "-log10 p must be at least 0", "If these are log10 p, negate them.")
+    negative = values < -_ROUNDING
+    _refuse(values, negative, "-log10 p must be at least 0", "If these are log10 p, negate them.")
     n_values = np.count_nonzero(~np.isnan(values))
     # A tenth of the null values are above 1, so chance alone would do this once in 38,000 times.
     if n_values >= 100 and np.nanmax(values) <= 1:
         warn(f"All {n_values} values of -log10 p are at most 1, like plain p. If so, use z_from_p.")
-    return _z_from_log_p(-np.log(10) * values, sign)
+    return _z_from_log_p(-np.log(10) * np.maximum(values, 0), sign)
 
 
 def z_from_t(t: ArrayLike, df: ArrayLike) -> np.ndarray:

@@ -49,3 +49,10 @@ def test_mistakes_are_named(convert, message):
 def test_plain_p_values_passed_as_logarithms_get_a_warning():
     with pytest.warns(UserWarning, match="use z_from_p"):
         z_from_log10p(np.linspace(0, 1, 200))
+
+
+def test_a_p_value_rounded_to_just_above_one_is_one():
+    np.testing.assert_array_equal(z_from_p([1.0000001], sign=[1]), [0])
+    np.testing.assert_array_equal(z_from_log10p([-1e-7]), [-np.inf])
+    with pytest.raises(ValueError, match=r"such as 1\.05"):
+        z_from_p([1.05])

@@ -178,3 +178,15 @@ def test_peaks_and_volumes_are_in_millimetres(unit, scale):
     top = region_table(threshold_image(given)).iloc[0]
     assert list(top[["peak_x_mm", "peak_y_mm", "peak_z_mm"]]) == pytest.approx([12, -15, 4])
     assert top["volume_mm3"] == pytest.approx(24 * top["size"])
+
+
+@pytest.mark.parametrize(
+    ("side", "signs"), [("both", {-1, 1}), ("positive", {1}), ("negative", {-1})]
+)
+def test_side_keeps_the_effects_of_one_sign(side, signs):
+    z = Z.copy()
+    z[8:12, 3:8, 2:6] -= 4
+    model = threshold_image(image(z), side=side)
+    assert set(np.sign(model.z_[model.discoveries_])) == signs
+    with pytest.raises(ValueError, match="cannot take effect"):
+        threshold_image(image(z), side=side, alternative=stats.norm(3))

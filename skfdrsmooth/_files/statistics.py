@@ -1,16 +1,16 @@
 """Settle which statistic a file holds, and turn it into z-scores."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from skfdrsmooth._checks import check_choice, check_number
-from skfdrsmooth._estimators.transformers import AltEstimator
 from skfdrsmooth._warn import warn
 from skfdrsmooth.conversions import z_from_log10p, z_from_p, z_from_t
 
 STATISTICS = {"z": "z-scores", "t": "t statistics", "p": "p-values", "log10p": "-log10 p-values"}
+SIDES = ("both", "positive", "negative")
 UNSIGNED = ("p", "log10p")
 
 # Keys are nibabel's labels for the intent codes of NIfTI and GIFTI.
@@ -81,15 +81,13 @@ def to_z(values: np.ndarray, statistic: Statistic) -> np.ndarray:
     return z_from_p(values) if statistic.name == "p" else z_from_log10p(values)
 
 
-def one_sided_alternative(params: dict[str, Any]) -> Any:
-    """Return the alternative for unsigned p-values, given the parameters of an FDRSmoother."""
-    given = params.get("alternative")
-    if given is None:
-        default = AltEstimator(side="positive", random_state=params.get("random_state", 0))
-        return default if params.get("debias", True) else default.set_params(min_effect=0.0)
-    if isinstance(given, AltEstimator) and given.side != "positive":
+def settle_side(asked: str | None, statistic: Statistic) -> str:
+    """Return the side to test: by default both, if the statistic has a sign."""
+    if statistic.name not in UNSIGNED:
+        return check_choice("side", "both" if asked is None else asked, SIDES)
+    if asked not in (None, "positive"):
         raise ValueError(
-            f"P-values have no sign, so with side={given.side!r} a p near 1 would be a discovery. "
-            'Pass AltEstimator(side="positive").'
+            f"P-values have no sign, so with side={asked!r} a p near 1 would be a discovery. "
+            "Test the positive side."
         )
-    return given
+    return "positive"
