@@ -1,13 +1,15 @@
 """FDR smoothing of a statistical image, in one call."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
 from skfdrsmooth._estimators.smoother import FDRSmoother
 from skfdrsmooth._estimators.transformers import AltEstimator
-from skfdrsmooth._files.statistics import Statistic, settle_side
-from skfdrsmooth._files.volumes import read_volume, result_image, result_maps
+from skfdrsmooth._files.results import result_maps
+from skfdrsmooth._files.statistics import asked_statistic, settle_side
+from skfdrsmooth._files.volumes import read_volume, result_image
 from skfdrsmooth.graphs import grid_graph
 
 
@@ -47,8 +49,9 @@ def threshold_image(
     mask_img: Any = None,
     fdr: float = 0.1,
     statistic: str | None = None,
-    df: float | None = None,
+    df: float | Sequence[float] | None = None,
     side: str | None = None,
+    volume: int | None = None,
     **params: Any,
 ) -> ImageSmoother:
     """Threshold a statistical image by FDR smoothing over its voxels.
@@ -58,19 +61,21 @@ def threshold_image(
     Parameters
     ----------
     stat_img : path or nibabel image
-        An unthresholded map, 3-D or with a single volume. Zero and NaN are background.
+        An unthresholded map. Zero and NaN are background.
     mask_img : path or nibabel image, optional
         Test only where this is not zero or NaN. It must have the voxels of `stat_img`.
     fdr : float, default=0.1
         The false discovery rate to hold.
-    statistic : {"z", "t", "p", "log10p"}, optional
-        What the map holds; ``"log10p"`` is -log10 p. The default is what the header says, through
-        its intent or SPM's description; failing that, t if `df` is given, and otherwise z.
-        P-values are tested on one side, so a p near 1 is never a discovery.
-    df : float, optional
-        The degrees of freedom of a t map. The default is the header's.
+    statistic : str, optional
+        What the map holds, as in :func:`~skfdrsmooth.io.read_map`. The default is what the header
+        says; failing that, t if `df` is given, and otherwise z. P-values are tested on one side,
+        so a p near 1 is never a discovery.
+    df : float or pair of floats, optional
+        The degrees of freedom. The default is the header's.
     side : {"both", "positive", "negative"}, optional
         The sign of the effects to find. The default is both, if the statistic has a sign.
+    volume : int, optional
+        The map to read, from 0, in an image that has several.
     **params
         Other parameters of :class:`FDRSmoother`. Voxels that share a face are neighbours.
 
@@ -106,18 +111,18 @@ def threshold_image(
             "another graph, use FDRSmoother."
         )
     model = ImageSmoother(fdr=fdr).set_params(**params)
-    volume = read_volume(stat_img, mask_img, Statistic(statistic, df))
-    model.set_params(alternative=_alternative(model, side, volume.statistic))
-    model.set_params(adjacency=grid_graph(volume.mask_img.dataobj)).fit(volume.z)
-    model.mask_img_ = volume.mask_img
+    voxels = read_volume(stat_img, mask_img, asked_statistic(statistic, df), volume, "mask_img")
+    model.set_params(alternative=_alternative(model, side, voxels.statistic.family.signed))
+    model.set_params(adjacency=grid_graph(voxels.mask_img.dataobj)).fit(voxels.z)
+    model.mask_img_ = voxels.mask_img
     return model
 
 
-def _alternative(model: FDRSmoother, side: str | None, statistic: Statistic) -> Any:
+def _alternative(model: FDRSmoother, side: str | None, signed: bool) -> Any:
     """Return the model's alternative, on the side that the user or the statistic calls for."""
     given = model.alternative
     if given is None:
-        side = settle_side(side, statistic)
+        side = settle_side(side, signed)
         if side == "both":
             return None
         default = AltEstimator(side=side, random_state=model.random_state)
@@ -128,5 +133,5 @@ def _alternative(model: FDRSmoother, side: str | None, statistic: Statistic) -> 
             f"side={side!r} cannot take effect beside alternative={given!r}. Drop side, and give "
             "the alternative that side."
         )
-    settle_side(own_side, statistic)
+    settle_side(own_side, signed)
     return given

@@ -1,6 +1,6 @@
 """Connected groups of discoveries, as a table."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skfdrsmooth._estimators.densities import standardise
-from skfdrsmooth._files.volumes import affine_in_mm
-from skfdrsmooth._graph import as_adjacency
+from skfdrsmooth._files.volumes import affine_in_mm, to_millimetres, voxel_volume
+
+MAX_SUBPEAKS = 3
+_SUBPEAKS_APART_IN_STEPS = 4
 
 
 def region_table(model: Any, *, coordinates: ArrayLike | None = None) -> pd.DataFrame:
@@ -39,11 +41,14 @@ def region_table(model: Any, *, coordinates: ArrayLike | None = None) -> pd.Data
         ``volume_mm3``
             For an image only.
         ``peak_zscore``, ``peak_node``
-            The most extreme z, and its node. Among ties, the first node is taken.
+            The most extreme z, and its node. Of a tie, the node nearest its middle is taken.
         ``peak_x_mm``, ``peak_y_mm``, ``peak_z_mm``
             For an image. With `coordinates`, there is ``peak_<name>`` for each of its columns.
         ``mean_posterior``, ``expected_false``
-            The mean of the posteriors, and the expected number of false discoveries.
+            The mean of the posteriors, and the expected number of false discoveries. Under the
+            posterior rule, that is the sum of 1 - posterior. Under any other, the posteriors make
+            no claim about errors, and the number is at most q R: q is the region's largest
+            q-value, and R counts the tests of the whole map whose q-value is at most q.
 
     Examples
     --------
@@ -55,42 +60,105 @@ def region_table(model: Any, *, coordinates: ArrayLike | None = None) -> pd.Data
     True
     """
     model = final_estimator(model)
-    labels = region_labels(model)
-    nodes = np.flatnonzero(labels)
-    u = _standardised(model, nodes)
-    order = np.lexsort((-abs(u), labels[nodes]))
-    nodes, u = nodes[order], u[order]
-    numbers, first, size = np.unique(labels[nodes], return_index=True, return_counts=True)
-    peaks = nodes[first]
-    expected_false = np.bincount(labels[nodes] - 1, 1 - model.posterior_[nodes]).astype(float)
-
-    table = {"region": numbers, "sign": np.where(u[first] < 0, -1, 1), "size": size}
-    image = getattr(model, "mask_img_", None)
-    if image is not None:
-        table["volume_mm3"] = size * abs(np.linalg.det(affine_in_mm(image))).round(12)
-    table |= {"peak_zscore": model.z_[peaks], "peak_node": peaks}
-    for name, column in _positions(coordinates, image, peaks, len(labels)).items():
-        table[unused_name(f"peak_{name}", table)] = column.to_numpy()
-    table |= {"mean_posterior": 1 - expected_false / size, "expected_false": expected_false}
-    return pd.DataFrame(table)
+    image, n_nodes = getattr(model, "mask_img_", None), len(model.z_)
+    affine = None if image is None else affine_in_mm(image)
+    if coordinates is not None:
+        places = coordinate_frame(coordinates, n_nodes)
+    elif image is not None and affine is not None:
+        millimetres = to_millimetres(np.argwhere(np.asarray(image.dataobj)), affine)
+        places = pd.DataFrame(millimetres, columns=["x_mm", "y_mm", "z_mm"])
+    else:
+        places = pd.DataFrame(index=range(n_nodes))
+    points = places.select_dtypes("number").dropna(axis=1).to_numpy(float)
+    regions = Regions(model, lambda nodes: points[nodes] if points.size else nodes[:, None])
+    return regions.table(places.take, None if affine is None else voxel_volume(affine))
 
 
-def region_labels(model: Any) -> np.ndarray:
-    """Return each node's region, numbered from 1 by falling size, or 0 if it is not discovered."""
-    found = np.flatnonzero(model.discoveries_)
-    labels = np.zeros(len(model.discoveries_), dtype=np.intp)
-    if not len(found):
-        return labels
-    z, group = _standardised(model, found), np.arange(len(found))
-    if model.adjacency is not None:
-        edges = sparse.coo_array(as_adjacency(model.adjacency)[found][:, found])
-        edges.data = ((z[edges.row] < 0) == (z[edges.col] < 0)).astype(float)
-        edges.eliminate_zeros()
-        group = csgraph.connected_components(edges, directed=False)[1]
-    height = np.zeros(group.max() + 1)
-    np.maximum.at(height, group, abs(z))
-    labels[found] = np.argsort(np.lexsort((-height, -np.bincount(group))))[group] + 1
-    return labels
+class Regions:
+    """The regions of a fitted model, and their peaks. `positions` gives a point for each node."""
+
+    def __init__(self, model: Any, positions: Callable[[np.ndarray], np.ndarray]) -> None:
+        self.model, self.nodes = model, np.flatnonzero(model.discoveries_)
+        self.u, self.points = standardised(model, self.nodes), positions(self.nodes)
+        self.edges = self._edges_of_one_sign()
+        group, height = self._components(self.edges), abs(self.u)
+        tallest = np.zeros(group.max(initial=-1) + 1)
+        np.maximum.at(tallest, group, height)
+        # Numbered from 1 by falling size.
+        self.region = np.argsort(np.lexsort((-tallest, -np.bincount(group))))[group] + 1
+        self.labels = np.zeros(len(model.discoveries_), dtype=np.int32)
+        self.labels[self.nodes] = self.region
+        self.summits = self._summits()
+
+    def table(
+        self, places: Callable[[np.ndarray], pd.DataFrame], voxel_volume: float | None
+    ) -> pd.DataFrame:
+        """Return a row for each region. `places` describes some nodes."""
+        numbers, first = np.unique(self.region[self.summits], return_index=True)
+        peaks, size = self.summits[first], np.bincount(self.region)[1:]
+        table = {"region": numbers, "sign": np.where(self.u[peaks] < 0, -1, 1), "size": size}
+        if voxel_volume is not None:
+            table["volume_mm3"] = size * voxel_volume
+        table |= {"peak_zscore": self.model.z_[self.nodes[peaks]], "peak_node": self.nodes[peaks]}
+        _add_places(table, places(self.nodes[peaks]))
+        null_mass = np.bincount(self.region - 1, 1 - self.model.posterior_[self.nodes]).astype(
+            float
+        )
+        table["mean_posterior"] = 1 - null_mass / size
+        by_posterior = getattr(self.model, "control_", "posterior") == "posterior"
+        table["expected_false"] = null_mass if by_posterior else self._bound_on_false(size)
+        return pd.DataFrame(table)
+
+    def subpeaks(
+        self, places: Callable[[np.ndarray], pd.DataFrame], apart: float | None
+    ) -> pd.DataFrame:
+        """Return the highest local peaks of each region, after its own, that lie this far apart."""
+        if apart is None and self.edges.size:
+            steps = np.linalg.norm(np.subtract(*self.points[self.edges]), axis=1)
+            apart = _SUBPEAKS_APART_IN_STEPS * float(np.median(steps))
+        chosen = []
+        for rest in np.split(self.summits, np.flatnonzero(np.diff(self.region[self.summits])) + 1):
+            for _ in range(MAX_SUBPEAKS if len(rest) > 1 else 0):
+                last, rest = rest[0], rest[1:]
+                rest = rest[np.linalg.norm(self.points[rest] - self.points[last], axis=1) >= apart]
+                if not len(rest):
+                    break
+                chosen.append(rest[0])
+        at = np.array(chosen, dtype=np.intp)
+        table = {"region": self.region[at], "peak_zscore": self.model.z_[self.nodes[at]]}
+        _add_places(table, places(self.nodes[at]))
+        return pd.DataFrame(table)
+
+    def _edges_of_one_sign(self) -> np.ndarray:
+        """Return two rows: the ends of each edge, as places in `nodes`."""
+        if self.model.adjacency is None or not len(self.nodes):
+            return np.empty((2, 0), dtype=np.intp)
+        ends = np.array(sparse.csr_array(self.model.adjacency)[self.nodes][:, self.nodes].nonzero())
+        return ends[:, np.equal(*(self.u < 0)[ends]) & (ends[0] != ends[1])]
+
+    def _components(self, edges: np.ndarray) -> np.ndarray:
+        n = len(self.nodes)
+        graph = sparse.csr_array((np.ones(edges.shape[1]), tuple(edges)), shape=(n, n))
+        return csgraph.connected_components(graph, directed=False)[1].astype(np.intp)
+
+    def _summits(self) -> np.ndarray:
+        """Return the middle of each tie that no neighbour passes: by region, the highest first."""
+        height = abs(self.u)
+        one, other = height[self.edges]
+        tie = self._components(self.edges[:, one == other])
+        size = np.bincount(tie)
+        is_summit = np.ones(len(size), dtype=bool)
+        is_summit[tie[np.where(one < other, *self.edges)[one != other]]] = False
+        middle = np.column_stack([np.bincount(tie, axis) / size for axis in self.points.T])
+        order = np.lexsort((np.linalg.norm(self.points - middle[tie], axis=1), tie))
+        summits = order[np.cumsum(size) - size][is_summit]
+        return summits[np.lexsort((-size[is_summit], -height[summits], self.region[summits]))]
+
+    def _bound_on_false(self, size: np.ndarray) -> np.ndarray:
+        """Bound a region's false discoveries by those of the least level that finds all of it."""
+        qvalues, largest = self.model.qvalues_[self.nodes], np.zeros(len(size))
+        np.maximum.at(largest, self.region - 1, qvalues)
+        return np.minimum(size, largest * np.searchsorted(np.sort(qvalues), largest, side="right"))
 
 
 def final_estimator(model: Any) -> Any:
@@ -128,17 +196,12 @@ def unused_name(name: str, taken: Iterable[str]) -> str:
     return next(candidate for candidate in candidates if candidate.casefold() not in used)
 
 
-def _standardised(model: Any, nodes: np.ndarray) -> np.ndarray:
+def standardised(model: Any, nodes: np.ndarray) -> np.ndarray:
     """Return z on the null's scale, where its sign and size are those of the effect."""
     z = model.z_[nodes]
     return z if model.null_ is None or not len(z) else standardise(model.null_, z)
 
 
-def _positions(coordinates: Any, image: Any, peaks: np.ndarray, n_nodes: int) -> pd.DataFrame:
-    if coordinates is not None:
-        return coordinate_frame(coordinates, n_nodes).iloc[peaks]
-    if image is None:
-        return pd.DataFrame()
-    affine = affine_in_mm(image)
-    voxels = np.argwhere(np.asarray(image.dataobj))[peaks]
-    return pd.DataFrame(voxels @ affine[:3, :3].T + affine[:3, 3], columns=["x_mm", "y_mm", "z_mm"])
+def _add_places(table: dict[str, Any], places: pd.DataFrame) -> None:
+    for name, column in places.items():
+        table[unused_name(f"peak_{name}", table)] = column.to_numpy()

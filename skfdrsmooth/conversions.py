@@ -9,6 +9,7 @@ from scipy import special
 
 from skfdrsmooth._checks import as_floats
 from skfdrsmooth._warn import warn
+from skfdrsmooth.exceptions import InputWarning
 
 __all__ = ["z_from_log10p", "z_from_p", "z_from_t"]
 
@@ -72,7 +73,8 @@ def z_from_log10p(neg_log10_p: ArrayLike, *, sign: ArrayLike | None = None) -> n
     n_values = np.count_nonzero(~np.isnan(values))
     # A tenth of the null values are above 1, so chance alone would do this once in 38,000 times.
     if n_values >= 100 and np.nanmax(values) <= 1:
-        warn(f"All {n_values} values of -log10 p are at most 1, like plain p. If so, use z_from_p.")
+        problem = f"All {n_values} values of -log10 p are at most 1, like plain p."
+        warn(InputWarning(problem, "If so, use z_from_p.", "statistic", "p"))
     return _z_from_log_p(-np.log(10) * np.maximum(values, 0), sign)
 
 

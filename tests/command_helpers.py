@@ -6,10 +6,11 @@ import nibabel
 import numpy as np
 import pytest
 
-from skfdrsmooth._command import report
-from skfdrsmooth._command.arguments import build_parser
+from skfdrsmooth._command import pictures as drawing
+from skfdrsmooth._command.arguments import parse_arguments, split_settings
 from skfdrsmooth._command.run import main
-from skfdrsmooth._command.studies import read_study
+from skfdrsmooth._files.wording import in_flags
+from skfdrsmooth.io import read_map
 
 # Right to left along the first axis, with unequal voxels, so that a wrong axis shows.
 AFFINE = np.array([[-2.0, 0, 0, 20], [0, 3, 0, -30], [0, 0, 4, -8], [0, 0, 0, 1]])
@@ -38,8 +39,11 @@ def save_volume(path, values, affine=AFFINE, **header):
     return path
 
 
-def study_of(path, *flags):
-    return read_study(build_parser().parse_args([str(path), "--out", "out", *map(str, flags)]))
+def read(path, *flags):
+    """Read a file as the command does, with no fit."""
+    args = parse_arguments([str(path), "--out", "out", *map(str, flags)])
+    with in_flags({"out": "out"}):
+        return read_map(args.input, **split_settings(args)[0])
 
 
 def analyse(path, *flags, out=None, pictures=False):
@@ -47,7 +51,7 @@ def analyse(path, *flags, out=None, pictures=False):
     out = out or path.parent / "out"
     with pytest.MonkeyPatch.context() as patch:
         if not pictures:
-            patch.setattr(report, "draw_pictures", lambda study, model: {})
+            patch.setattr(drawing, "draw_pictures", lambda *_: {})
         assert main([str(path), "--out", str(out), *map(str, flags)]) == 0
     return json.loads((out / "summary.json").read_text())
 

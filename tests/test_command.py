@@ -40,7 +40,7 @@ def test_an_image_gives_the_images_of_threshold_image_and_a_whole_report(tmp_pat
         np.testing.assert_array_equal(written.affine, AFFINE)
     assert output(tmp_path, "regions.csv")["peak_x_mm"][0] == 12
     page = " ".join((tmp_path / "out" / "report.html").read_text(encoding="utf-8").split())
-    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 3
+    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 4
     for words in f"{model.discoveries_.sum()} discoveries", "arXiv:1411.6144", "40 degrees":
         assert words in page
 
@@ -100,9 +100,11 @@ def test_a_matrix_gives_matrices_of_its_shape(tmp_path, name, shape):
     assert (summary["n_tests"], summary["n_missing"]) == (199, 1)
     maps = {"discoveries": np.where(model.discoveries_, z, 0), "qvalue": model.qvalues_}
     for stem, expected in maps.items():
-        (path,) = (tmp_path / "out").glob(f"{stem}.*")
-        written = np.load(path) if len(shape) == 3 else np.loadtxt(path, delimiter=",")
-        np.testing.assert_array_equal(written, expected.reshape(shape))
+        paths = list((tmp_path / "out").glob(f"{stem}.*"))
+        assert len(paths) == (name == "z.npy") + (len(shape) < 3)
+        for path in paths:
+            written = np.load(path) if path.suffix == ".npy" else np.loadtxt(path, delimiter=",")
+            np.testing.assert_array_equal(written, expected.reshape(shape))
     peak = np.unravel_index(np.nanargmax(z), shape)
     assert peak[0] in output(tmp_path, "regions.csv")["peak_row"].to_numpy()
 
@@ -119,11 +121,12 @@ def test_a_table_keeps_its_rows_columns_and_spelling(tmp_path):
     np.testing.assert_allclose(output(tmp_path)["prior_2"], model.prior_)
 
 
-def test_decimal_commas_become_points_in_the_results(tmp_path):
-    given = pd.DataFrame({"size": Z + 10, "z": Z})
-    given.to_csv(tmp_path / "in.csv", sep=";", decimal=",", index=False)
+@pytest.mark.parametrize("decimal", ",.")
+def test_decimal_commas_become_points_but_lists_keep_their_commas(tmp_path, decimal):
+    given = pd.DataFrame({"size": Z + 10, "probes": "45,67", "z": Z})
+    given.to_csv(tmp_path / "in.csv", sep=";", decimal=decimal, index=False)
     analyse(tmp_path / "in.csv", "--column", "z")
-    pd.testing.assert_frame_equal(output(tmp_path)[["size", "z"]], given)
+    pd.testing.assert_frame_equal(output(tmp_path)[list(given)], given)
 
 
 @pytest.mark.parametrize(
@@ -185,7 +188,6 @@ def test_every_flag_reaches_the_fit_and_the_recorded_command_repeats_it(tmp_path
     ("z", "flag"),
     [
         (np.random.default_rng(0).normal(1, 2, 2000), "--null mle"),
-        (stats.norm.sf(Z), "--statistic p"),
         (abs(Z), "--statistic log10p"),
         (Z * (np.arange(200) < 150), "writing NA"),
     ],
@@ -217,7 +219,7 @@ def test_users_text_is_neither_markup_nor_a_formula(tmp_path):
         ("--column score", "'x', 'z'"),
         ("--column z --statistic t", "--df"),
         ("--column z --statistic p", "from 0 to 1"),
-        ("--column x --statistic log10p --side both", "no sign"),
+        ("--column size --statistic log10p --side both", "no sign"),
         ("--column z --fdr 5", "between 0 and 1"),
         ("--column z --penalty nan", "--penalty"),
         ("--column z --max-gap 5", "does not apply"),
@@ -231,11 +233,11 @@ def test_users_text_is_neither_markup_nor_a_formula(tmp_path):
     ],
 )
 def test_a_mistake_gets_one_line_and_leaves_nothing(tmp_path, capsys, flags, said):
-    assert said in mistake(capsys, table(tmp_path), *flags.split())
+    assert said in mistake(capsys, table(tmp_path, x=range(200), z=Z, size=abs(Z)), *flags.split())
 
 
 def test_a_radius_with_thousands_of_neighbours_is_refused(tmp_path, capsys):
-    path = table(tmp_path, x=range(5000), z=0.5)
+    path = table(tmp_path, x=range(5000), z=chain_z(5000))
     flags = ("--column", "z", "--coords", "x", "--radius", 1000)
     assert "limit is 1,000" in mistake(capsys, path, *flags)
 

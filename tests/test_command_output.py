@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from command_helpers import analyse, chain_z, mistake
 
-from skfdrsmooth._command import report
+from skfdrsmooth._command import pictures, report
 from skfdrsmooth._command.run import main
 
 
 @pytest.fixture
 def path(tmp_path, monkeypatch):
-    monkeypatch.setattr(report, "draw_pictures", lambda study, model: {})
+    monkeypatch.setattr(pictures, "draw_pictures", lambda *_: {})
     np.savetxt(tmp_path / "in.csv", chain_z(), header="z", comments="")
     return tmp_path / "in.csv"
 

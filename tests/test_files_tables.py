@@ -2,9 +2,9 @@ import gzip
 
 import numpy as np
 import pytest
-from command_helpers import study_of
+from command_helpers import read
 
-from skfdrsmooth._files import text
+from skfdrsmooth._files import streams
 
 CLEAN = "id,name,z\n01001,Köln,1.5\n01002,Lyon,-0.25\n01003,Oslo,NA\n01004,Bern,2\n"
 Z = [1.5, -0.25, np.nan, 2]
@@ -14,6 +14,10 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 def write(tmp_path, content, name="data.csv"):
     (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return tmp_path / name
+
+
+def table_of(tests):
+    return tests._reading.table
 
 
 FORMS = {
@@ -48,25 +52,25 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, form):
-    study = study_of(write(tmp_path, FORMS[form], "data.CSV"), "--column", "z")
-    np.testing.assert_array_equal(study.z, Z)
-    assert list(study.table.cells[0, :2]) == ["01001", "Köln"]
-    assert len(study.table.header) == 3
+    tests = read(write(tmp_path, FORMS[form], "data.CSV"), "--column", "z")
+    np.testing.assert_array_equal(tests.z, Z)
+    assert [cells[0].strip() for cells in table_of(tests).first.columns][:2] == ["01001", "Köln"]
+    assert len(table_of(tests).header) == 3
 
 
 @pytest.mark.parametrize(
     ("content", "said"),
     [
-        (CLEAN.encode("cp1252"), r"line 2\), so it is read as Windows-1252"),
+        (CLEAN.encode("cp1252"), r"line 2\), so it is read as cp1252"),
         (CLEAN.replace("z\n", "z\n-,-,(sd)\n"), "Line 2 .* units"),
         (CLEAN.replace(",NA", ""), "fewer cells than its header, first at line 4"),
     ],
 )
 def test_a_guess_about_a_table_is_announced(tmp_path, content, said):
     with pytest.warns(UserWarning, match=said):
-        study = study_of(write(tmp_path, content), "--column", "z")
-    np.testing.assert_array_equal(study.z, Z)
-    assert study.table.cells[0, 1] == "Köln"
+        tests = read(write(tmp_path, content), "--column", "z")
+    np.testing.assert_array_equal(tests.z, Z)
+    assert table_of(tests).first.columns[1][0] == "Köln"
 
 
 @pytest.mark.parametrize(
@@ -92,7 +96,7 @@ def test_a_guess_about_a_table_is_announced(tmp_path, content, said):
 )
 def test_a_faulty_table_is_refused_with_its_cause(tmp_path, content, said):
     with pytest.raises(ValueError, match=said):
-        study_of(write(tmp_path, content), "--column", "z")
+        read(write(tmp_path, content), "--column", "z")
 
 
 @pytest.mark.parametrize(
@@ -106,15 +110,15 @@ def test_a_faulty_table_is_refused_with_its_cause(tmp_path, content, said):
     ],
 )
 def test_a_single_named_column_needs_no_flag(tmp_path, content):
-    study = study_of(write(tmp_path, content))
-    assert study.kind == "table"
-    np.testing.assert_array_equal(study.z, [np.nan, 1.5, -0.25])
+    tests = read(write(tmp_path, content))
+    assert tests._reading.kind == "table"
+    np.testing.assert_array_equal(tests.z, [np.nan, 1.5, -0.25])
 
 
 @pytest.mark.parametrize("first", ["#DIV/0!", "about 1.5"])
 def test_a_spoilt_first_value_is_not_taken_for_the_header(tmp_path, first):
     with pytest.raises(ValueError, match="line 2, column 'z'"):
-        study_of(write(tmp_path, f"z\n{first}\n0.5\n1.5\n2.5\n"))
+        read(write(tmp_path, f"z\n{first}\n0.5\n1.5\n2.5\n"))
 
 
 @pytest.mark.parametrize(
@@ -122,25 +126,25 @@ def test_a_spoilt_first_value_is_not_taken_for_the_header(tmp_path, first):
     [("a,2\nb,0.5\n", "2"), ("id,2024\na,2\nb,0.5\n", "2024"), ("Z,z\n9,2\n9,0.5\n", "z")],
 )
 def test_a_column_is_found_by_number_or_by_its_exact_name(tmp_path, content, column):
-    assert list(study_of(write(tmp_path, content), "--column", column).z) == [2, 0.5]
+    assert list(read(write(tmp_path, content), "--column", column).z) == [2, 0.5]
 
 
 @pytest.mark.parametrize("first", ["#", "track "])
 def test_names_and_ids_may_start_like_comments(tmp_path, first):
-    study = study_of(write(tmp_path, f"{first},z\n{first}1,0.5\n{first}2,1.5\n"), "--column", "z")
-    assert study.table.header == [first.strip(), "z"]
-    assert list(study.z) == [0.5, 1.5]
+    tests = read(write(tmp_path, f"{first},z\n{first}1,0.5\n{first}2,1.5\n"), "--column", "z")
+    assert table_of(tests).header == [first.strip(), "z"]
+    assert list(tests.z) == [0.5, 1.5]
 
 
 def test_points_mark_thousands_in_a_file_with_decimal_commas(tmp_path):
     path = write(tmp_path, "x;z\n5.851;0,5\n900;1,5\n")
-    assert list(study_of(path, "--column", "z", "--coords", "x").places["x"]) == [900, 5851]
+    assert list(read(path, "--column", "z", "--coords", "x").places["x"]) == [900, 5851]
 
 
-def test_text_beyond_the_limit_is_refused_as_it_is_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "MAX_TEXT_BYTES", 1000)
-    with pytest.raises(ValueError, match="limit of 1,000 bytes"):
-        study_of(write(tmp_path, gzip.compress(b"0\n" * 1000)))
+def test_a_line_beyond_the_limit_is_refused_as_it_is_unpacked(tmp_path, monkeypatch):
+    monkeypatch.setattr(streams, "MAX_LINE_BYTES", 1000)
+    with pytest.raises(ValueError, match=r"Line 2 .* limit of 1,000 bytes"):
+        read(write(tmp_path, gzip.compress(b"z\n" + b"0," * 1000)))
 
 
 MATRIX = "0.5,-1.5,2.25\n1.5,NA,0.75\n"
@@ -164,18 +168,18 @@ MATRIX = "0.5,-1.5,2.25\n1.5,NA,0.75\n"
         "0,1,2\n" + MATRIX,
         ",0,1,2\n0,0.5,-1.5,2.25\n1,1.5,,0.75\n",
         MATRIX.replace("\n", ",\n"),
-        MATRIX.replace("\n", "\n,,\n"),
+        MATRIX + ",,\n",
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*(taken for a header|wholly empty)")
 def test_a_matrix_reads_the_same_however_it_was_saved(tmp_path, content):
-    study = study_of(write(tmp_path, content))
-    assert study.shape == (2, 3)
-    np.testing.assert_array_equal(study.z, [0.5, -1.5, 2.25, 1.5, np.nan, 0.75])
+    tests = read(write(tmp_path, content))
+    assert tests._reading.shape == (2, 3)
+    np.testing.assert_array_equal(tests.z, [0.5, -1.5, 2.25, 1.5, np.nan, 0.75])
 
 
 def test_empty_rows_keep_their_place_where_empty_cells_mean_missing(tmp_path):
-    assert study_of(write(tmp_path, ",,\n,0.5,\n1.5,2.5,0.5\n,,\n")).shape == (4, 3)
+    assert read(write(tmp_path, ",,\n,0.5,\n1.5,2.5,0.5\n,,\n"))._reading.shape == (4, 3)
 
 
 @pytest.mark.parametrize(
@@ -188,7 +192,7 @@ def test_empty_rows_keep_their_place_where_empty_cells_mean_missing(tmp_path):
 )
 def test_what_may_not_be_a_matrix_is_refused(tmp_path, content, said):
     with pytest.raises(ValueError, match=said):
-        study_of(write(tmp_path, content))
+        read(write(tmp_path, content))
 
 
 def test_an_npy_file_is_never_unpickled(tmp_path):
@@ -198,7 +202,7 @@ def test_an_npy_file_is_never_unpickled(tmp_path):
 
     np.save(tmp_path / "a.npy", np.array([Trap()]))
     with pytest.raises(ValueError, match="array of numbers"):
-        study_of(tmp_path / "a.npy")
+        read(tmp_path / "a.npy")
     assert not (tmp_path / "unpickled").exists()
 
 
@@ -206,8 +210,8 @@ def test_an_npy_header_that_promises_terabytes_is_refused(tmp_path):
     with (tmp_path / "a.npy").open("wb") as file:
         header = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
         np.lib.format.write_array_header_1_0(file, header)
-    with pytest.raises(ValueError, match="truncated"):
-        study_of(tmp_path / "a.npy")
+    with pytest.raises(ValueError, match="limit is 50,000,000"):
+        read(tmp_path / "a.npy")
 
 
 BED = "chr1\t10\t20\t0.5\nchr1\t30\t40\t1.5\nchr1\t900\t910\t2.5\nchr2\t5\t15\t3.5\n"
@@ -229,11 +233,11 @@ BED = "chr1\t10\t20\t0.5\nchr1\t30\t40\t1.5\nchr1\t900\t910\t2.5\nchr2\t5\t15\t3
 )
 def test_a_bed_file_gives_one_chain_per_chromosome_broken_at_gaps(tmp_path, content):
     path = write(tmp_path, content, "sites.BED")
-    study = study_of(path, "--max-gap", 10)
-    assert list(study.z) == [0.5, 1.5, 2.5, 3.5]
-    assert list(study.adjacency.sum(axis=1)) == [1, 1, 0, 0]
-    assert study_of(path, "--max-gap", 9).adjacency.nnz == 0
-    assert list(study_of(path).adjacency.sum(axis=1)) == [1, 2, 1, 0]
+    tests = read(path, "--max-gap", 10)
+    assert list(tests.z) == [0.5, 1.5, 2.5, 3.5]
+    assert list(tests.adjacency.sum(axis=1)) == [1, 1, 0, 0]
+    assert read(path, "--max-gap", 9).adjacency.nnz == 0
+    assert list(read(path).adjacency.sum(axis=1)) == [1, 2, 1, 0]
 
 
 @pytest.mark.parametrize(
@@ -246,12 +250,12 @@ def test_a_bed_file_gives_one_chain_per_chromosome_broken_at_gaps(tmp_path, cont
 )
 def test_a_faulty_bed_file_is_refused_with_its_line(tmp_path, content, said):
     with pytest.raises(ValueError, match=said):
-        study_of(write(tmp_path, content, "sites.bed"))
+        read(write(tmp_path, content, "sites.bed"))
 
 
 def graph_from(tmp_path, edges, *flags):
     edges = write(tmp_path, edges, "edges.txt")
-    return study_of(write(tmp_path, CLEAN), "--column", "z", "--edges", edges, *flags).adjacency
+    return read(write(tmp_path, CLEAN), "--column", "z", "--edges", edges, *flags).adjacency
 
 
 @pytest.mark.parametrize(

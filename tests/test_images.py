@@ -93,11 +93,6 @@ def test_an_unknown_orientation_is_announced(tmp_path, kind):
         threshold_image(tmp_path / "a.img")
 
 
-def test_an_f_map_is_not_taken_for_z(tmp_path):
-    with pytest.raises(ValueError, match="F statistics"):
-        threshold_image(save_volume(tmp_path / "f.nii", Z**2, descrip="SPM{F_[1.0,12.0]}"))
-
-
 @pytest.mark.parametrize("statistic", ["p", "log10p"])
 def test_a_p_value_near_one_is_never_a_discovery(statistic):
     p = stats.norm.sf(Z.astype(float))
@@ -108,7 +103,7 @@ def test_a_p_value_near_one_is_never_a_discovery(statistic):
     assert not found[8:12, 3:8, 2:6].any()
 
 
-@pytest.mark.parametrize(("background", "said"), [(0, "surrounded by data"), (1, "exactly 1")])
+@pytest.mark.parametrize(("background", "said"), [(0, "too small to store"), (1, "exactly 1")])
 def test_a_doubtful_background_in_a_p_map_is_announced(background, said):
     p = np.where(INSIDE, stats.norm.sf(Z), background)
     p[4, 5, 3] = background
@@ -139,10 +134,10 @@ def test_empty_voxels_in_the_mask_are_left_out_with_a_warning():
         (image(), {"mask_img": image(~INSIDE)}, "none has data"),
         (image(), {"statistic": "t"}, "df="),
         (image(), {"statistic": "z", "df": 3}, "belong to t"),
-        (image(), {"statistic": "f"}, "must be one of"),
+        (image(), {"statistic": "r"}, "must be one of"),
         (image(), {"alpha": 0.1}, "Invalid parameter 'alpha'"),
         (image(INSIDE / 2), {"statistic": "log10p", "alternative": AltEstimator()}, "no sign"),
-        (image(np.stack([Z, Z], axis=-1)), {}, "2 volumes"),
+        (image(np.stack([Z, Z], axis=-1)), {}, "2 maps .* volume="),
         (image(Z * 0), {}, "no statistic"),
         (Z, {}, "NIfTI file or image"),
     ],
@@ -161,7 +156,9 @@ def test_a_truncated_file_is_called_that(tmp_path, name, kept):
         threshold_image(path)
 
 
-@pytest.mark.parametrize(("side", "said"), [(30_000, "limit"), (700, "promises 1,372,000,352")])
+@pytest.mark.parametrize(
+    ("side", "said"), [(30_000, "limit"), (790, "limit"), (500, "promises 500,000,352")]
+)
 def test_a_header_that_promises_too_much_is_refused_before_reading(tmp_path, side, said):
     header = image().header
     header.set_data_shape((side,) * 3)

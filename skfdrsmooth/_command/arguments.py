@@ -1,14 +1,18 @@
 """The command's flags."""
 
 import argparse
+import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 from skfdrsmooth import __version__
 from skfdrsmooth._files import limits
-from skfdrsmooth._files.statistics import STATISTICS
+from skfdrsmooth._files.distributions import STATISTICS
+from skfdrsmooth._files.numbers import is_number
+from skfdrsmooth._files.statistics import SIDES
+from skfdrsmooth.io import read_map
 
 _DESCRIPTION = """\
 Find the signals in a map of test statistics at a chosen false discovery rate,
@@ -20,6 +24,8 @@ examples:
   skfdrsmooth spmT_0001.nii --mask mask.nii --fdr 0.05 --out results
   skfdrsmooth tstat1.nii.gz --statistic t --df 19 --out results
   skfdrsmooth lh.z.func.gii --surface lh.pial.surf.gii --out results
+  skfdrsmooth z.dscalar.nii --surface left.surf.gii right.surf.gii --out results
+  skfdrsmooth gwas.tsv.gz --column BETA --se SE --group CHR --position BP --out results
   skfdrsmooth z_matrix.csv --out results
   skfdrsmooth wells.csv --column z --coords east north --radius 500 --out results
   skfdrsmooth counties.csv --column z --id fips --edges borders.csv --out results
@@ -58,9 +64,42 @@ def _path(text: str) -> Path:
     return Path(text).expanduser()
 
 
-def build_parser() -> argparse.ArgumentParser:
-    """Return the parser, which raises ValueError for a mistake."""
-    positive = _number(float, "a number above 0", lambda x: x > 0)
+_positive = _number(float, "a number above 0", lambda x: x > 0)
+_count = _number(int, "a whole number above 0", lambda x: x > 0)
+
+
+def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Return the flags, or raise ValueError for a mistake."""
+    parser = _build_parser()
+    args = parser.parse_args(argv)
+    # A flag that takes several values also takes an INPUT that comes straight after them.
+    for values in args.df, args.surface, args.where:
+        if args.input is None and len(values or ()) > 1 and not is_number(str(values[-1])):
+            args.input = _path(str(values.pop()))
+    if args.input is None:
+        parser.error("the following arguments are required: INPUT")
+    try:
+        args.df = args.df and [_positive(text) for text in args.df]
+    except argparse.ArgumentTypeError as error:
+        parser.error(f"argument --df: {error}")
+    return args
+
+
+def split_settings(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the settings that say how to read the input, and the others."""
+    keywords = inspect.signature(read_map).parameters
+    reading = {name: value for name, value in vars(args).items() if name in keywords}
+    skipped = (*reading, "input", "overwrite")
+    return reading, {name: value for name, value in vars(args).items() if name not in skipped}
+
+
+def changed_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """Return what the user set, apart from how to read the input."""
+    parser, own = _build_parser(), split_settings(args)[1] | {"overwrite": args.overwrite}
+    return {name: value for name, value in own.items() if value != parser.get_default(name)}
+
+
+def _build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="skfdrsmooth",
         usage="skfdrsmooth INPUT --out DIR [options]",
@@ -73,11 +112,19 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "input",
         metavar="INPUT",
+        nargs="?",
         type=_path,
-        help="a NIfTI or GIFTI map, a matrix (text or .npy), a table, or a BED file",
+        help="an image (NIfTI, MGH, AFNI), a surface map (GIFTI, MGH), a CIFTI file, a matrix "
+        "(text or .npy), a table, or a BED file",
     )
     add("--out", metavar="DIR", type=_path, required=True, help="the folder for the results")
     add("--overwrite", action="store_true", help="replace earlier results in that folder")
+    add(
+        "--min-size",
+        metavar="N",
+        type=_count,
+        help="leave regions of fewer tests out of the report, but not out of the results",
+    )
     add("--version", action="version", version=f"skfdrsmooth {__version__}")
 
     add = parser.add_argument_group("the statistic").add_argument
@@ -88,38 +135,67 @@ def build_parser() -> argparse.ArgumentParser:
         choices=list(STATISTICS),
         help="log10p is -log10 p (default: what an image's header says; else t with --df; else z)",
     )
-    add("--df", type=positive, help="the degrees of freedom of t statistics")
+    add("--df", nargs="+", help="the degrees of freedom: one for t or chi2, and two for f")
+    add("--se", metavar="NAME", help="the column of standard errors; --column is then the estimate")
+    add("--sign", metavar="NAME", help="a column of effects, to give its sign to a two-sided p")
+    add(
+        "--where",
+        metavar="NAME=VALUE",
+        nargs="+",
+        action="extend",
+        help="only the rows with this value are tests, as in TEST=ADD",
+    )
+    add(
+        "--volume",
+        metavar="N",
+        type=_number(int, "a whole number from 0", lambda x: x >= 0),
+        help="the map to read, from 0, in an image or a surface file that has several",
+    )
     add(
         "--side",
         type=str.lower,
-        choices=["both", "positive", "negative"],
-        help="the sign of the effects to find (default: both; p-values have one side)",
+        choices=SIDES,
+        help="the sign of the effects to find (default: both; p, F and chi2 have one side)",
     )
 
     add = parser.add_argument_group("which tests are neighbours").add_argument
     add("--mask", metavar="FILE", type=_path, help="image or surface: test where this is not zero")
-    add("--surface", metavar="FILE", type=_path, help="the GIFTI mesh that a GIFTI map lies on")
-    add("--coords", metavar="NAME", nargs="+", help="table: the columns of coordinates")
-    add("--radius", type=positive, help="with --coords: join rows at most this far apart")
+    add(
+        "--surface",
+        metavar="FILE",
+        nargs="+",
+        type=_path,
+        help="the mesh of a surface map, from GIFTI or FreeSurfer; for CIFTI, left and right",
+    )
+    add("--position", metavar="NAME", help="table: the column that orders rows along a line")
+    add("--group", metavar="NAME", help="table: never join rows that differ in this column")
+    add(
+        "--coords",
+        metavar="NAME",
+        nargs="+",
+        action="extend",
+        help="table: the columns of coordinates; with --edges, they only place rows in pictures",
+    )
+    add("--radius", type=_positive, help="with --coords: join rows at most this far apart")
     add(
         "--neighbors",
         metavar="K",
-        type=_number(int, "a whole number above 0", lambda x: x > 0),
+        type=_count,
         help="with --coords: join each row to its K nearest (default: 2 per coordinate, plus 2)",
     )
     add(
         "--edges",
         metavar="FILE",
         type=_path,
-        help="table: pairs of row numbers from 0, or of ids. With neither --coords nor --edges, "
-        "each row is joined to the next",
+        help="table: pairs of row numbers from 0, or of ids; or a GAL or GWT file. With no "
+        "--position, --coords or --edges, each row is joined to the next",
     )
     add("--id", metavar="NAME", help="table: the column of ids, for --edges and to name peaks")
     add(
         "--max-gap",
         metavar="BASES",
         type=_number(float, "a number of at least 0", lambda x: x >= 0),
-        help="BED: do not join sites with more bases than this between them (default: no limit)",
+        help="BED or --position: do not join sites farther apart than this (default: no limit)",
     )
 
     add = parser.add_argument_group("the fit").add_argument

@@ -8,8 +8,9 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from skfdrsmooth._files.wording import PROGRAM, option
+
 SUMMARY = "summary.json"
-PROGRAM = "skfdrsmooth"
 
 
 def replaceable(
@@ -17,21 +18,22 @@ def replaceable(
 ) -> list[str]:
     """Return the earlier results in `out`, or refuse if writing `names` there would lose a file."""
     if not _nearest_existing(out).is_dir():
-        raise ValueError(f"{_nearest_existing(out)} is not a folder. Choose another --out.")
+        raise ValueError(f"{_nearest_existing(out)} is not a folder. Choose another folder.")
     earlier = _earlier_results(out)
     for name in [*earlier, *names]:
         path = out / name
-        if path.exists() and any(path.samefile(source) for source in inputs):
-            raise ValueError(f"{path} is an input, so it is not replaced. Choose another --out.")
+        if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+            raise ValueError(f"{path} is an input, so it is not replaced. Choose another folder.")
         if os.path.lexists(path) and name not in earlier:
             raise ValueError(
                 f"{path} exists, and no {SUMMARY} there lists it as an earlier result, so even "
-                "--overwrite does not replace it. Move it, or choose another --out."
+                f"{option('overwrite', True)} does not replace it. Move it, or choose another "
+                "folder."
             )
     if earlier and not overwrite:
         raise ValueError(
-            f"{out} holds earlier results. Pass --overwrite to replace them, or choose another "
-            "--out."
+            f"{out} holds earlier results. Pass {option('overwrite', True)} to replace them, or "
+            "choose another folder."
         )
     return earlier
 

@@ -1,17 +1,21 @@
-"""Read a grid of statistics, from text or from NumPy's format."""
+"""Read a grid of numbers from text or from NumPy's format, without the labels around it."""
 
+import math
 import re
 import string
+from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from skfdrsmooth._files.limits import check_shape, check_tests, describe_shape
-from skfdrsmooth._files.numbers import is_number, parse_numbers
-from skfdrsmooth._files.tables import first_data_row, header_above, read_table, square
-from skfdrsmooth._files.text import Row, Sheet, is_remark
-from skfdrsmooth._files.volumes import reading
-from skfdrsmooth._warn import warn
+from skfdrsmooth._files.headers import find_header
+from skfdrsmooth._files.images import reading
+from skfdrsmooth._files.limits import MAX_TESTS, check_limit, check_tests, describe_shape
+from skfdrsmooth._files.numbers import has_decimal_commas, is_missing, is_number, parse_numbers
+from skfdrsmooth._files.tables import list_names, wrong_width
+from skfdrsmooth._files.text import Sheet, is_remark
+from skfdrsmooth._files.wording import doubt, option
 
 # Numbers under this many unrelated names are a matrix of channels or the like, not a table.
 WIDE = 30
@@ -19,101 +23,191 @@ WIDE = 30
 
 def read_npy(path: Path) -> np.ndarray:
     """Read an array of up to three dimensions. Its header is checked before its data are read."""
-    with reading(path.name, "a NumPy array of numbers"):
-        array = np.lib.format.open_memmap(path, mode="r")
-    check_shape(path.name, array.shape)
-    if array.dtype.kind not in "iuf" or array.ndim > 3:
-        raise ValueError(
-            f"{path.name} must hold real numbers in at most three dimensions, but it holds "
-            f"{describe_shape(array.shape)} of type {array.dtype}."
+    kind = "a NumPy array of numbers"
+    with reading(path.name, kind), path.open("rb") as file:
+        npy = np.lib.format
+        is_first = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(
+            file
         )
-    check_tests(path.name, array.size)
-    return np.array(array, dtype=float, order="C")
+    if dtype.kind not in "iuf" or not 1 <= len(shape) <= 3:
+        raise ValueError(
+            f"{path.name} must be {kind} in one to three dimensions, but it holds "
+            f"{describe_shape(shape)} of type {dtype}."
+        )
+    check_tests(path.name, math.prod(shape), len(shape))
+    with reading(path.name, kind):
+        values = np.array(npy.open_memmap(path, mode="r"), dtype=float, order="C")
+    return _without_axes(values, path.name, True) if values.ndim == 2 else values
 
 
 def read_matrix(sheet: Sheet) -> np.ndarray:
     """Read a matrix, without its header or row names, and refuse what may be a table."""
-    start = first_data_row(sheet)
-    header = header_above(sheet, start)
-    top = max((row.line for row in sheet.rows[:start] if any(row.cells)), default=0)
-    rows = [row for row in sheet.rows if row.line > top and not is_remark(row.cells[0])]
-    if header is None and _is_axis_of_columns(rows):
-        header, rows = rows[0], rows[1:]
-        warn(
-            f"Line {header.line} of {sheet.name} holds rising whole numbers, so it is taken for a "
-            "header and not for statistics."
-        )
-    if not any(any(row.cells) for row in rows):
+    subject, n_cells = sheet.name, (sheet.file.n_lines - len(sheet.top)) * (sheet.width - 1)
+    check_limit(subject, n_cells, "cells or more", MAX_TESTS, "Analyse it in parts.")
+    header, start = find_header(sheet)
+    body = [row.cells for row in sheet.top[start:] if any(row.cells)]
+    if not body:
         raise ValueError(f"{sheet.name} has no row of numbers.")
-    rows = [row for row in rows if any(row.cells) or len(row.cells) == sheet.width]
-    cells = square(sheet, rows, sheet.width, may_pad=False)
-    lines, first = np.array([row.line for row in rows]), 0
-    if header is not None:
-        names = [""] * (sheet.width - len(header.cells)) + header.cells
-        first = int(not names[0] and len(names) > 1)
-        _check_header(sheet, [name for name in names if name])
-    cells, lines = _drop_blank(cells[:, first:], lines, sheet.name)
-    width = cells.shape[1]
-    if width > 1 and _rises_in_whole_numbers(cells[:, 0], cells[:, 1]):
-        raise ValueError(
-            f"The first column of {sheet.name} holds rising whole numbers, like ids or positions. "
-            "For a table, choose the statistic with --column; for a matrix, remove that column."
+    line = 1 + max((row.line for row in sheet.top[:start] if any(row.cells)), default=0)
+    names = [] if header is None else [""] * (sheet.width - len(header.cells)) + header.cells
+    if not names and _labels_the_columns(body):
+        line, names = sheet.top[start].line + 1, body.pop(0)
+        doubt(
+            f"Line {line - 1} of {sheet.name} rises or falls steadily, so it is taken for a header "
+            "that labels an axis, and not for statistics."
         )
-    check_tests(sheet.name, cells.size)
-
-    def place(index: int) -> str:
-        return f"{sheet.name}, line {lines[index // width]}, column {first + index % width + 1}"
-
-    try:
-        return parse_numbers(cells.ravel(), place).reshape(cells.shape)
-    except ValueError as error:
-        raise ValueError(f"{error} If this is a table and not a matrix, give --column.") from error
+    is_text = not any(is_number(cells[0]) or is_missing(cells[0]) for cells in body)
+    first = int(len(names) > 1 and (not names[0] or is_text))
+    if header is not None:
+        _check_header(sheet, [name for name in names[first:] if name], names)
+    values, filled = _read_cells(sheet, max(line, sheet.first_line), first)
+    values = _without_margins(values, filled, sheet.name)
+    return _without_axes(values, sheet.name, bool(names) or sheet.width >= WIDE)
 
 
-def _check_header(sheet: Sheet, names: list[str]) -> None:
-    patterns = {re.sub(r"[-.]?\d+([.,]\d+)?", "0", name.casefold()) for name in names}
-    lettered = [name.casefold() for name in names] == list(string.ascii_lowercase[: len(names)])
-    if len(names) > 1 and (len(patterns) == 1 or lettered):
+def _read_cells(sheet: Sheet, first_line: int, first: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the numbers from column `first` on, and which cells are not empty."""
+    width, mark = sheet.width - first, None
+    parts, filled, all_lines, notes = [], [], [], []
+    for batch_lines, batch in sheet.batches(first_line):
+        rows, lines = [], []
+        for line, cells in zip(batch_lines.tolist(), batch, strict=True):
+            is_blank = not "".join(cells).strip()
+            if is_remark(cells[0]) or (is_blank and len(cells) != sheet.width):
+                notes.append(line)
+                continue
+            if len(cells) < sheet.width or any(map(str.strip, cells[sheet.width :])):
+                raise wrong_width(sheet, line, len(cells), sheet.width)
+            rows.append(cells[first : sheet.width])
+            lines.append(line)
+        flat = list(chain.from_iterable(rows))
+        mark = mark or ("," if has_decimal_commas(flat) else None)
+
+        def place(index: int, lines: list[int] = lines) -> str:
+            return f"{sheet.name}, line {lines[index // width]}, column {first + index % width + 1}"
+
+        try:
+            parts.append(parse_numbers(flat, place, mark))
+        except ValueError as error:
+            advice = f"If this is a table and not a matrix, give {option('column')}."
+            raise ValueError(f"{error} {advice}") from error
+        filled.append(np.fromiter(map(bool, flat), bool, len(flat)))
+        all_lines += lines
+    values, is_filled = (np.concatenate(each).reshape(-1, width) for each in (parts, filled))
+    # A line with nothing on it is an empty row too, unless that is how the lines are spaced.
+    rows_at = np.array(all_lines) - np.searchsorted(notes, all_lines)
+    gaps = np.diff(rows_at) - 1
+    if gaps.any() and not gaps.all():
+        if sheet.width > 1:
+            doubt(
+                f"{sheet.name} has blank lines between its rows, first after line "
+                f"{all_lines[(gaps > 0).argmax()]}. They are skipped.",
+                "If they are rows with no data, fill them with NA to keep their place.",
+            )
+        else:
+            spread = np.full((rows_at[-1] - rows_at[0] + 1, 1), np.nan)
+            spread[rows_at - rows_at[0]] = values
+            return spread, ~np.isnan(spread)
+    return values, is_filled
+
+
+def _check_header(sheet: Sheet, names: list[str], all_names: list[str]) -> None:
+    def is_series(some: list[str]) -> bool:
+        patterns = {re.sub(r"[-.]?\d+([.,]\d+)?", "0", name.casefold()) for name in some}
+        lettered = [name.casefold() for name in some] == list(string.ascii_lowercase[: len(some)])
+        return len(some) > 1 and (len(patterns) == 1 or lettered)
+
+    row_labels = {row.cells[0] for row in sheet.top}
+    if is_series(names) or (len(names) > 2 and set(names) <= row_labels):
         return
     if len(names) < WIDE:
         raise ValueError(
-            f"{sheet.name} looks like a table, so choose its statistic with --column. Its columns "
-            f"are {read_table(sheet, None).list_columns()}. If it is a matrix, remove the header."
+            f"{sheet.name} looks like a table, so choose its statistic with {option('column')}. "
+            f"Its columns are {list_names([name for name in all_names if name])}. If it is a "
+            "matrix, remove the header, and any column of labels or times."
         )
-    warn(
-        f"All {len(names)} named columns of {sheet.name} are read as one matrix, in which columns "
-        "side by side are neighbours. If it is a table, choose its statistic with --column."
+    doubt(
+        f"The named columns of {sheet.name} are read as one matrix, in which columns side by side "
+        "are neighbours.",
+        f"If it is a table, choose its statistic with {option('column')}.",
     )
 
 
-def _drop_blank(cells: np.ndarray, lines: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Drop empty rows and outer columns, unless empty cells are how this file says NA."""
-    filled = cells != ""
-    rows, columns = filled.any(axis=1), np.flatnonzero(filled.any(axis=0))
-    if not rows.any():
-        return cells, lines
-    span = slice(columns[0], columns[-1] + 1)
-    if cells.shape[1] == 1 or not filled[rows, span].all():
-        return cells, lines
-    kept = cells[rows, span]
-    if kept.shape != cells.shape:
-        warn(
-            f"{name} has wholly empty rows or columns, which are left out, so the matrix is "
-            f"{describe_shape(kept.shape)}. To keep their place, fill them with NA."
+def _without_margins(values: np.ndarray, filled: np.ndarray, name: str) -> np.ndarray:
+    """Drop empty rows and columns around the matrix, unless that is how this file says NA."""
+    rows, columns = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0))
+    if not len(rows) or values.shape[1] == 1 or not filled[np.ix_(rows, columns)].all():
+        return values
+    kept = values[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    if kept.shape != values.shape:
+        doubt(
+            f"{name} has wholly empty rows or columns around it, which are left out, so the matrix "
+            f"is {describe_shape(kept.shape)}.",
+            "To keep their place, fill them with NA.",
         )
-    return kept, lines[rows]
+    return kept
 
 
-def _is_axis_of_columns(rows: list[Row]) -> bool:
-    """Say whether the first row numbers the columns, as pandas does."""
-    filled = [[cell for cell in row.cells if cell] for row in rows if any(row.cells)]
-    below = [cell for cells in filled[1:20] for cell in cells[1:]]
-    return bool(below) and (filled[0] == ["0", "1"] or _rises_in_whole_numbers(filled[0], below))
-
-
-def _rises_in_whole_numbers(cells: np.ndarray | list[str], others: np.ndarray | list[str]) -> bool:
-    """Say whether cells count upward, among other cells that are mostly fractions."""
-    if len(cells) < 3 or not all(cell.removeprefix("-").isdecimal() for cell in cells):
+def _labels_the_columns(rows: list[list[str]]) -> bool:
+    """Say whether the first row is an axis. Its first cell may be a corner, and hold anything."""
+    if len(rows) < 2:
         return False
-    whole = [cell.removeprefix("-").isdecimal() for cell in others if is_number(cell)]
-    return bool((np.diff([int(cell) for cell in cells]) > 0).all()) and 2 * sum(whole) < len(whole)
+    if rows[0] == ["0", "1"] and not rows[1][1].removeprefix("-").isdecimal():  # from pandas
+        return True
+    top, below = (_loose_numbers(cells[:500]) for cells in rows[:2])
+    return len(top) == len(below) and any(_is_axis(top[i:], below[i:]) for i in (0, 1))
+
+
+def _loose_numbers(cells: Sequence[str]) -> np.ndarray:
+    numbers = [cell if is_number(cell) else "" for cell in cells]
+    try:
+        return parse_numbers(numbers, str, "," if has_decimal_commas(numbers) else ".")
+    except ValueError:  # The reading of all the cells will say what is wrong.
+        return np.full(len(cells), np.nan)
+
+
+def _without_axes(values: np.ndarray, name: str, is_matrix: bool) -> np.ndarray:
+    """Drop outer rows and columns of times, frequencies or ids. A table may start so too."""
+    if min(values.shape) < 2:
+        return values
+    n_rows, n_columns = values.shape
+    inner_row = values[max(n_rows // 2, 1)]
+    rows = [i for i in {0, n_rows - 1} if _is_axis(values[i, 1:], inner_row[1:])]
+    body = np.delete(values, rows, axis=0)
+    inner_column = body[:, max(n_columns // 2, 1)]
+    ends = sorted({0, min(1, n_columns - 1), n_columns - 1})
+    columns = [j for j in ends if _is_axis(body[:, j], inner_column)]
+    if columns and not (is_matrix or rows):
+        raise ValueError(
+            f"{'The first column' if columns[0] == 0 else f'Column {columns[0] + 1}'} of {name} "
+            "rises or falls steadily, like ids or positions. For a table, choose the statistic "
+            f"with {option('column')}; for a matrix, remove that column of labels."
+        )
+    for what, found in ("row", rows), ("column", columns):
+        for index in found:
+            doubt(
+                f"{f'The first {what}' if index == 0 else f'{what.capitalize()} {index + 1}'} of "
+                f"{name} rises or falls steadily, so it is left out as the labels of an axis, such "
+                "as time or frequency."
+            )
+    return np.delete(body, columns, axis=1)
+
+
+def _is_axis(line: np.ndarray, inner: np.ndarray) -> bool:
+    """Say whether values run one way, as statistics do only by a chance that `inner` shows too."""
+    line = line[: len(line) - np.isnan(line[::-1]).argmin()] if len(line) else line
+    steps, inner_steps = np.diff(line), np.diff(inner[np.isfinite(inner)])
+    if len(line) < 3 or not np.isfinite(line).all() or not (all(steps > 0) or all(steps < 0)):
+        return False
+    if np.all(line % 1 == 0) and np.nanmean(np.append(inner % 1, 0) > 0) > 0.3:
+        return True
+    if all(inner_steps > 0) or all(inner_steps < 0):
+        return False
+    is_even = np.ptp(steps) < 0.01 * abs(steps.mean())
+    # A smooth map can run one way for a while, but then so does the rest of it.
+    is_rough = np.mean(inner_steps[1:] * inner_steps[:-1] < 0) > 0.4 if len(line) > 7 else False
+    is_apart = abs(line).max() > 2 * abs(inner[np.isfinite(inner)]).max() + 3
+    return bool(
+        (is_even and len(line) > 3) or (len(line) > 5 and is_apart) or (is_rough and len(line) > 11)
+    )

@@ -1,13 +1,15 @@
 """Read numbers as spreadsheets and statistics programs write them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from decimal import Decimal
 
 import numpy as np
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "#n/a", "#na", "null", "none", "."}
 _MISSING |= {"-", "--", "\u2013", "\u2014", "\\n"}
+_AS_NAN = {spell(cell): "nan" for cell in _MISSING for spell in (str.lower, str.upper)}
 
 # Typeset minus signs, and the marks that can only be there to group digits.
 _TIDY = str.maketrans("\u2212\u2013\xa0\u202f\u2009'\u2019", "--     ")
@@ -34,12 +36,17 @@ def is_number(cell: str) -> bool:
     return bool(_POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
 
 
-def has_decimal_commas(cells: np.ndarray) -> bool:
+def has_decimal_commas(cells: Sequence[str]) -> bool:
     """Say whether these cells are numbers, and can only be read with a decimal comma."""
     if not any("," in cell for cell in cells):
         return False
-    filled = [cell.translate(_TIDY) for cell in cells if not is_missing(cell)]
+    filled = [cell.translate(_TIDY) for cell in map(str.strip, cells) if not is_missing(cell)]
     return all(map(_COMMA.fullmatch, filled)) and not all(map(_POINT.fullmatch, filled))
+
+
+def cannot_be_lists(cells: Sequence[str]) -> bool:
+    """Say whether these are surely decimal commas. 45,67 could be two numbers, but not 4,05."""
+    return has_decimal_commas(cells) and any(re.search(r"^\s*-?0,|,0\d|[eE]", c) for c in cells)
 
 
 def with_decimal_point(cell: str) -> str:
@@ -49,19 +56,25 @@ def with_decimal_point(cell: str) -> str:
     return cell.translate(_TIDY).replace(" ", "").replace(".", "").replace(",", ".")
 
 
+def log10_of(cell: str) -> float:
+    """Return the logarithm of a number that may be too small for a float, such as 1e-400."""
+    return float(Decimal(cell.strip().translate(_TIDY).replace(",", ".")).log10())
+
+
 def parse_numbers(
-    cells: np.ndarray, place: Callable[[int], str], mark: str | None = None
+    cells: Sequence[str], place: Callable[[int], str], mark: str | None = None
 ) -> np.ndarray:
     """Return floats, with NaN for missing cells. `place` says where a cell is, for a message.
 
     `mark` is the decimal mark to assume where either would do, as in 1,234 or 1.234.
     """
     # Python would read 1_2 as 12.
-    if mark != "," and not any("_" in cell for cell in cells):
+    if mark != "," and "_" not in "".join(cells):
         with suppress(ValueError):
-            return cells.astype(float)
+            return np.fromiter(map(float, map(_AS_NAN.get, cells, cells)), float, len(cells))
+    cells = [cell.strip() for cell in cells]
     filled = np.flatnonzero([not is_missing(cell) for cell in cells])
-    texts = [cell.translate(_TIDY) for cell in cells[filled]]
+    texts = [cells[index].translate(_TIDY) for index in filled]
     point = np.array([_POINT.fullmatch(text) is not None for text in texts], dtype=bool)
     has_comma = np.array(["," in text for text in texts], dtype=bool)
     comma = np.zeros_like(point)

@@ -1,41 +1,88 @@
 """Write tables and matrices that any program, a spreadsheet included, can open safely."""
 
 import csv
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skfdrsmooth._files.numbers import has_decimal_commas, is_missing, is_number, with_decimal_point
+from skfdrsmooth._files.numbers import is_missing, is_number, with_decimal_point
 from skfdrsmooth._files.tables import Table
+from skfdrsmooth._warn import collect_warnings
+
+# A q-value of 0 outside the mask would pass every threshold, and NaN upsets some viewers.
+BACKGROUND = {"discoveries": 0.0, "prior": 0.0, "posterior": 0.0, "qvalue": 1.0}
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+# In cells joined by NUL: one that may be a formula, or that has a blank at either end.
+_NEEDS_CARE = re.compile(
+    rf"\0(?:(?<=\s\0)|[\s{re.escape(''.join(_FORMULA_STARTS))}](?!\d+\.?\d*(?:[eE][-+]?\d+)?\0))"
+)
 
 
-def write_results(path: Path, table: Table, added: dict[str, np.ndarray]) -> None:
-    """Write the user's table, and then the added columns."""
-    own: list[Iterable[str]] = list(table.cells.T)
-    # One file must not mix two decimal marks.
-    if table.decimal_commas:
-        own = [map(with_decimal_point, c) if _is_fractional(c) else c for c in table.cells.T]
-    columns = [*(map(as_text, cells) for cells in own), *map(_spell, added.values())]
-    _write_rows(path, [*table.header, *added], zip(*columns, strict=True))
+def result_maps(model: Any) -> dict[str, np.ndarray]:
+    """Return the four results that have a value at each node, by the names of their files."""
+    return {
+        "discoveries": np.where(model.discoveries_, model.z_, 0),
+        "prior": model.prior_,
+        "posterior": model.posterior_,
+        "qvalue": model.qvalues_,
+    }
+
+
+def unmask(name: str, values: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Spread one of the four results over the cells of a mask, in single precision."""
+    full = np.full(mask.shape, BACKGROUND[name], dtype=np.float32)
+    full[mask] = np.where(np.isnan(values), BACKGROUND[name], values)
+    return full
+
+
+def write_results(
+    path: Path,
+    table: Table,
+    nodes: np.ndarray,
+    added: dict[str, np.ndarray],
+    with_commas: Collection[int],
+) -> None:
+    """Copy the user's table, and add each row's results. A row whose node is -1 has none.
+
+    The columns in `with_commas` are numbers with decimal commas, and get points.
+    """
+
+    def rows() -> Iterator[Iterable[Iterable[str]]]:
+        start = 0
+        for batch in table.batches():
+            own = [_as_texts(cells) for cells in batch.columns]
+            for index in with_commas:
+                own[index] = [with_decimal_point(c) if is_number(c) else c for c in own[index]]
+            at = nodes[start : start + len(batch.lines)]
+            start += len(at)
+            new = [
+                v[at] & (at >= 0) if v.dtype == bool else np.where(at < 0, np.nan, v[at])
+                for v in added.values()
+            ]
+            yield zip(*own, *map(_spell, new), strict=True)
+
+    with collect_warnings():  # They were given when the table was first read.
+        _write_rows(path, [*table.header, *added], rows())
 
 
 def write_frame(path: Path, frame: pd.DataFrame) -> None:
     """Write a table of results, in which names and labels may be the user's."""
     columns = [_spell(column.to_numpy()) for _, column in frame.items()]
-    _write_rows(path, list(frame.columns), zip(*columns, strict=True))
+    _write_rows(path, list(frame.columns), [zip(*columns, strict=True)])
 
 
-def write_matrix(stem: Path, values: np.ndarray) -> None:
-    """Write CSV with no header; a volume, which CSV cannot hold, goes to NumPy's format."""
-    if values.ndim == 3:
-        np.save(stem.with_suffix(".npy"), values)
+def write_matrix(path: Path, values: np.ndarray) -> None:
+    """Write CSV with no header, or NumPy's format."""
+    if path.suffix == ".npy":
+        np.save(path, values)
     else:
         rows = (_spell(row, missing="NaN") for row in values.reshape(len(values), -1))
-        _write_rows(stem.with_suffix(".csv"), None, rows)
+        _write_rows(path, None, [rows])
 
 
 def as_text(cell: str) -> str:
@@ -48,22 +95,26 @@ def as_text(cell: str) -> str:
     return cell
 
 
-def _is_fractional(cells: np.ndarray) -> bool:
-    """Say whether these are numbers with decimal commas, in a file that is known to use them."""
-    return has_decimal_commas(np.append(cells, "0,5")) and any("," in cell for cell in cells)
+def _as_texts(cells: Sequence[str]) -> Sequence[str]:
+    if _NEEDS_CARE.search("\0" + "\0".join(cells) + "\0"):
+        return [as_text(cell.strip()) for cell in cells]
+    return cells
 
 
-def _spell(values: np.ndarray, missing: str = "") -> Iterable[str]:
+def _spell(values: np.ndarray, missing: str = "") -> list[str]:
     if values.dtype.kind == "b":
-        return ("true" if value else "false" for value in values)
+        return ["true" if value else "false" for value in values.tolist()]
     if values.dtype.kind == "f":
-        return (missing if value != value else repr(value) for value in values.tolist())
-    return (as_text(str(value)) for value in values)
+        return [missing if value != value else repr(value) for value in values.tolist()]
+    return ["" if pd.isna(value) else as_text(str(value)) for value in values]
 
 
-def _write_rows(path: Path, header: Sequence[str] | None, rows: Iterable[Iterable[str]]) -> None:
+def _write_rows(
+    path: Path, header: Sequence[str] | None, batches: Iterable[Iterable[Iterable[str]]]
+) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         if header is not None:
             writer.writerow(map(as_text, header))
-        writer.writerows(rows)
+        for rows in batches:
+            writer.writerows(rows)

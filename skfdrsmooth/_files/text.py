@@ -1,32 +1,27 @@
-"""Turn a text file into rows of cells, whatever its encoding and its separator."""
+"""Split a text file into rows of cells, a batch at a time, so that its size does not matter."""
 
-import codecs
 import csv
-import gzip
 import io
 import re
-import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice, pairwise
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, compress, islice, pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from skfdrsmooth._files.limits import MAX_TESTS, MAX_TEXT_BYTES
+import numpy as np
+
+from skfdrsmooth._files.limits import MAX_TESTS
 from skfdrsmooth._files.numbers import is_number
-from skfdrsmooth._warn import warn
+from skfdrsmooth._files.streams import TextFile, open_text
+from skfdrsmooth._files.wording import doubt
 
 N_SAMPLED = 200  # Lines examined for the separator and the header.
+_SAMPLED_CHARACTERS = 500_000
+_BATCH_CELLS = 100_000
 
-# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-]
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SEPARATORS = "\t;,| "
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _REMARK = re.compile(
@@ -44,45 +39,107 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Sheet(NamedTuple):
-    """The rows of a file, without its empty lines."""
+@dataclass(frozen=True)
+class Sheet:
+    """A text file, and how its lines divide into cells."""
 
-    name: str
-    rows: list[Row]
-    separator: str
+    file: TextFile
+    separator: str  # A space stands for any run of spaces and tabs.
     width: int  # the usual number of cells in a row
+    sample: list[str]  # the first lines that are not comments
+    quoted: bool = True  # whether quotation marks enclose cells
+    first_line: int = 1
+
+    @property
+    def name(self) -> str:
+        """The file's name, for messages."""
+        return self.file.path.name
+
+    @cached_property
+    def top(self) -> list[Row]:
+        """The first rows, in which any title and header lie."""
+        rows: list[Row] = []
+        n_plain = 0
+        for lines, batch in self.batches(self.first_line):
+            for line, cells in zip(lines.tolist(), batch, strict=True):
+                rows.append(Row(line, [cell.strip() for cell in cells]))
+                n_plain += not is_remark(cells[0])
+                if n_plain > len(self.sample) + 1 or len(rows) > 100 * N_SAMPLED:
+                    return self._without_units(rows)
+        return self._without_units(rows)
+
+    def batches(self, first_line: int) -> Iterator[tuple[np.ndarray, list[list[str]]]]:
+        """Yield the rows that are not blank, untrimmed, with the number of each one's line."""
+        lines = chain.from_iterable(_lines(b, self.separator) for b in self.file.blocks())
+        reader = _split(islice(lines, first_line - 1, None), self.separator, self.quoted, True)
+        next_line = first_line
+        while True:
+            rows: list[list[str]] = []
+            try:
+                rows.extend(islice(reader, _BATCH_CELLS // self.width + 1))
+            except csv.Error as error:
+                line = next_line + int(self._spans(rows, next_line).sum())
+                raise ValueError(
+                    f"{self.name} cannot be split into cells at line {line} ({error}). Look there "
+                    "for a stray quotation mark, or check whether the file is truncated."
+                ) from error
+            if not rows:
+                return
+            numbers = np.arange(next_line, first_line + reader.line_num)
+            if len(numbers) > len(rows):
+                spans = self._spans(rows, next_line)
+                numbers = next_line + np.cumsum(spans) - spans
+            next_line = first_line + reader.line_num
+            filled = list(map(bool, rows))
+            if any(filled):
+                yield numbers[filled], list(compress(rows, filled))
+
+    def _spans(self, rows: list[list[str]], line: int) -> np.ndarray:
+        """Count each row's lines, and refuse a quoted cell that has swallowed other rows."""
+        spans = np.array([1 + "".join(cells).count("\n") for cells in rows], dtype=int)
+        for index in np.flatnonzero(spans > 1):
+            cell = max(rows[index], key=lambda text: text.count("\n"))
+            if cell.count(self.separator) >= (self.width - 1) * cell.count("\n"):
+                raise ValueError(
+                    f"A quotation mark in line {line + spans[:index].sum()} of {self.name} opens a "
+                    f"cell that takes in {spans[index] - 1:,} more rows. Remove the mark."
+                )
+        return spans
+
+    def _without_units(self, rows: list[Row]) -> list[Row]:
+        """Leave out a row of units or a rule under the header. It would pass for missing values."""
+        for index, row in enumerate(rows[:N_SAMPLED]):
+            if any(map(is_number, row.cells)):
+                break
+            if index and any(row.cells) and all(map(_UNITS.fullmatch, row.cells)):
+                doubt(
+                    f"Line {row.line} of {self.name} is left out as units or a rule.",
+                    "If it stands for missing values, write NA there.",
+                )
+                return rows[:index] + rows[index + 1 :]
+        return rows
 
 
-def read_sheet(path: Path, *, several_columns: bool = False, limit: int = MAX_TESTS) -> Sheet:
-    """Read a file. With `several_columns`, ``1,5`` is two cells and not a decimal number."""
-    text = _decode(_read_bytes(path), path.name)
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
-    if text.count("\n") > limit + N_SAMPLED:
-        raise ValueError(f"{path.name} has more rows than the limit of {limit:,}.")
-    separators = _SEPARATORS
-    if hint := _EXCEL_HINT.match(text):
-        separators, text = hint[1], text[hint.end() - 1 :]
-    sample = list(islice((x for x in _lines(text) if x.strip() and not is_remark(x)), N_SAMPLED))
+def read_sheet(
+    path: Path,
+    *,
+    several_columns: bool = False,
+    limit: int = MAX_TESTS,
+    likely_encoding: str | None = None,
+) -> Sheet:
+    """Open a file. With `several_columns`, ``1,5`` is two cells and not a decimal number."""
+    file = open_text(path, limit + N_SAMPLED, likely_encoding)
+    hint = _EXCEL_HINT.match(next(file.blocks(), ""))
+    first_line = 2 if hint else 1
+    sample = _sample(file, first_line, remarks=False)
     if len(sample) < 2:  # The rows may all start with an id such as #12.
-        sample = [x for x in islice(_lines(text), N_SAMPLED) if x.strip()]
+        sample = _sample(file, first_line, remarks=True)
     if not sample:
         raise ValueError(f"{path.name} is empty: it has no row of data.")
+    separators = hint[1] if hint else _SEPARATORS
     if not several_columns and not hint and _commas_are_decimal(sample):
         separators = separators.replace(",", "")
-    separator, width = _choose_separator(sample, separators)
-    reader = _split(_lines(text), separator, strict=True)
-    rows, line = [], 1
-    try:
-        for cells in reader:
-            if cells:
-                rows.append(Row(line, [cell.strip() for cell in cells]))
-            line = reader.line_num + 1  # type: ignore[attr-defined]
-    except csv.Error as error:
-        raise ValueError(
-            f"{path.name} cannot be split into cells at line {line} ({error}). Look there for a "
-            "stray quotation mark, or check whether the file is truncated."
-        ) from error
-    return Sheet(path.name, _without_units(rows, path.name), separator, width)
+    return Sheet(file, *_choose_separator(sample, separators), sample, first_line=first_line)
 
 
 def is_remark(text: str) -> bool:
@@ -90,83 +147,34 @@ def is_remark(text: str) -> bool:
     return _REMARK.match(text) is not None
 
 
-def _without_units(rows: list[Row], name: str) -> list[Row]:
-    """Leave out a row of units or a rule under the header, which would pass for missing values."""
-    for index, row in enumerate(rows[:N_SAMPLED]):
-        if any(map(is_number, row.cells)):
+def _sample(file: TextFile, first_line: int, *, remarks: bool) -> list[str]:
+    sample: list[str] = []
+    size = 0
+    for line in islice(chain.from_iterable(map(io.StringIO, file.blocks())), first_line - 1, None):
+        if line.strip() and (remarks or not is_remark(line)):
+            sample.append(line)
+            size += len(line)
+        if len(sample) == N_SAMPLED or (size > _SAMPLED_CHARACTERS and len(sample) > 5):
             break
-        if index and any(row.cells) and all(map(_UNITS.fullmatch, row.cells)):
-            warn(
-                f"Line {row.line} of {name} is left out as units or a rule. If it stands for "
-                "missing values, write NA there."
-            )
-            return rows[:index] + rows[index + 1 :]
-    return rows
+    return sample
 
 
-def _read_bytes(path: Path) -> bytes:
-    data = bytearray()
-    with path.open("rb") as file:
-        stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-        try:
-            while chunk := stream.read(1 << 24):
-                data += chunk
-                if len(data) > MAX_TEXT_BYTES:
-                    raise ValueError(
-                        f"{path.name} holds more text than the limit of {MAX_TEXT_BYTES:,} bytes. "
-                        "Remove the columns that are not needed."
-                    )
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise ValueError(
-                f"{path.name} is a truncated or damaged gzip file ({error}). Copy it again."
-            ) from error
-    return bytes(data)
-
-
-def _decode(data: bytes, name: str) -> str:
-    if data.startswith(_WORKBOOKS):
-        raise ValueError(f"{name} is a workbook or a zip archive. Save the table as CSV.")
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    even, odd = data[:1000:2], data[1:1000:2]
-    if encoding is None and abs(odd.count(0) - even.count(0)) > len(even) / 2:
-        encoding = "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
-    line = None
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            raise ValueError(
-                f"{name} starts as {encoding.upper()} but does not go on so: it is truncated or "
-                "damaged. Save it again as UTF-8."
-            ) from error
-        text, line = data.decode("cp1252", "replace"), data.count(b"\n", 0, error.start) + 1
-    if "\0" in text:
-        raise ValueError(
-            f"{name} is not a text file, and its name does not end in .nii, .nii.gz, .gii or .npy. "
-            "Save it as one of those, or as CSV."
-        )
-    if line is not None:
-        warn(
-            f"{name} is not UTF-8 (see line {line}), so it is read as Windows-1252. Numbers are "
-            "not affected; if letters look wrong in the results, save the file as UTF-8."
-        )
-    return text
-
-
-def _lines(text: str) -> Iterator[str]:
-    # str.splitlines would also break at characters that can stand inside a cell.
-    return iter(io.StringIO(text, newline="\n"))
-
-
-def _split(lines: Iterable[str], separator: str, *, strict: bool = False) -> Iterator[list[str]]:
+def _lines(text: str, separator: str) -> Iterable[str]:
+    """Return lines that `csv` can split. str.splitlines would also break inside cells."""
     if separator == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    elif strict:
-        # Blanks after a closing quotation mark are padding, not a stray mark.
-        padding = re.compile(f'" +(?={re.escape(separator)}|$)')
-        lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
-    lines = (line if line.strip(" \n") else "\n" for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+        return (line.strip() + "\n" for line in io.StringIO(text.replace("\t", " ")))
+    if '" ' in text:  # Blanks after a closing quotation mark are padding, not a stray mark.
+        text = re.sub(f'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
+    if " \n" in text or text.endswith(" "):
+        return (line if line.strip(" \n") else "\n" for line in io.StringIO(text))
+    return io.StringIO(text)
+
+
+def _split(lines: Iterable[str], separator: str, quoted: bool, strict: bool) -> Any:
+    quoting: Any = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
+    return csv.reader(
+        lines, delimiter=separator, skipinitialspace=True, quoting=quoting, strict=strict
+    )
 
 
 def _commas_are_decimal(sample: list[str]) -> bool:
@@ -184,7 +192,8 @@ def _choose_separator(sample: list[str], separators: str) -> tuple[str, int]:
     best, chosen = 0.0, ("\t", 1)
     for separator in separators:
         try:
-            widths = [len(cells) for cells in _split(sample, separator) if cells]
+            rows = _split(_lines("".join(sample), separator), separator, True, False)
+            widths = [len(cells) for cells in rows if cells]
         except csv.Error:  # One cell would be the whole of a very long line.
             continue
         width = Counter(reversed(widths)).most_common(1)[0][0]

@@ -6,7 +6,8 @@ import numpy as np
 
 from skfdrsmooth._checks import import_extra
 
-BLUE, RED, GREY = "#2166ac", "#b2182b", "#d4d4d4"
+BLUE, RED, GREY, GREEN = "#2166ac", "#b2182b", "#d4d4d4", "#00b050"
+MAX_DOTS = 100_000
 
 
 def new_figure(size: tuple[float, float] | None = None) -> Any:
@@ -20,3 +21,32 @@ def z_limit(z: np.ndarray) -> float:
     if not len(size):
         return 40.0
     return float(np.ceil(max(min(size.max(), 2 * np.quantile(size, 0.99)), 3)))
+
+
+def z_styles(z: np.ndarray, one_sided: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the colours of all z-scores, and of discoveries, which skip the scale's pale part."""
+    colormaps = import_extra("matplotlib", "plot").colormaps
+    limit, scale = z_limit(z), colormaps["RdBu_r"]
+    if one_sided:
+        every, strong, least = np.r_[0.5:1:256j], np.r_[0.65:1:256j], 0.0
+    else:
+        every, strong, least = np.r_[0:1:256j], np.r_[0:0.27:128j, 0.73:1:128j], -limit
+    limits = {"vmin": least, "vmax": limit}
+    return {"cmap": colours(scale(every))} | limits, {"cmap": colours(scale(strong))} | limits
+
+
+def colours(listed: Any) -> Any:
+    """Return a colour map of these colours."""
+    return import_extra("matplotlib.colors", "plot").ListedColormap(listed)
+
+
+def visible(x: np.ndarray, y: np.ndarray) -> np.ndarray | slice:
+    """Choose, among very many dots, one for each pixel that they cover."""
+    if len(x) <= MAX_DOTS:
+        return slice(None)
+    across, up = (
+        ((v - v.min()) * (n / (np.ptp(v) or 1))).astype(np.int32) for v, n in ((x, 1500), (y, 300))
+    )
+    dot = np.full((1501, 301), -1, dtype=np.int32)
+    dot[across, up] = np.arange(len(x), dtype=np.int32)
+    return dot[dot >= 0]

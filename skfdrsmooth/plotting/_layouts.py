@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skfdrsmooth._checks import as_floats, check_integer, import_extra
+from skfdrsmooth.plotting._common import visible
 
 N_SLICES = 6
 
@@ -21,18 +22,23 @@ class Chain:
     def draw(self, ax: Any, values: np.ndarray, style: dict[str, Any]) -> Any:
         """Draw one panel, and return the artist that holds its values."""
         low, high = style["vmin"], style["vmax"]
-        shown = ~np.isnan(values)
+        shown = np.flatnonzero(~np.isnan(values))
+        shown = shown[visible(self.positions[shown], np.clip(values[shown], low, high))]
         heights = np.clip(values[shown], low, high)
         dots = np.clip(8000 / len(values), 3, 16)
         # Near-white dots would vanish, and the height already gives the value.
-        colours = style["cmap"]([0.1, 0.9]) if low < 0 else style["cmap"]([0.3, 0.3])
+        colours = (
+            style["cmap"]([0.1, 0.9])
+            if low < 0
+            else style["cmap"]([0.3, 0.3] if high == 1 else [0.8, 0.8])
+        )
         artist = ax.scatter(
             self.positions[shown], heights, dots, colours[(heights > 0).astype(int)], linewidths=0
         )
         artist.set_rasterized(len(values) > 10_000)
         first, last = self.positions.min(), self.positions.max()
         margin = 0.01 * (last - first) or 1
-        ax.set(xlim=(first - margin, last + margin), ylabel="z" if low < 0 else "Probability")
+        ax.set(xlim=(first - margin, last + margin), ylabel="Probability" if high == 1 else "z")
         ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
         return artist
 
@@ -120,6 +126,7 @@ class Points:
         order = np.argsort(abs(values))[: np.count_nonzero(~np.isnan(values))]
         n_places = len(np.unique(self.points[:: len(values) // 50_000 + 1], axis=0))
         dots = np.clip(18_000 / n_places, 3, 30)
+        order = order[visible(*self.points[order].T)]
         x, y = self.points[order].T
         artist = ax.scatter(x, y, dots, values[order], linewidths=0, **style)
         artist.set_rasterized(len(values) > 10_000)

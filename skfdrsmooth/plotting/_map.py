@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skfdrsmooth._checks import as_floats, import_extra
-from skfdrsmooth._files.volumes import affine_in_mm, is_foreground
+from skfdrsmooth._files.background import is_foreground
+from skfdrsmooth._files.volumes import affine_in_mm
 from skfdrsmooth._regions import coordinate_frame, final_estimator
-from skfdrsmooth.plotting._common import GREY, new_figure, z_limit
+from skfdrsmooth.plotting._common import GREEN, GREY, colours, new_figure, z_styles
 from skfdrsmooth.plotting._layouts import Chain, Grid, Points, Slices
 
 
@@ -30,6 +31,11 @@ class MapDisplay:
         with the largest values in front.
     affine : array of shape (4, 4), optional
         Takes the voxels of `grid` to millimetres. Slices are then axial, with left on the left.
+    marked : array of shape (n_nodes,), optional
+        Discoveries to draw in green, such as those that another method misses.
+    one_sided : bool, default=False
+        Start the scale of z at 0, as suits p-values. :meth:`from_estimator` does so for a model
+        that tests the positive side.
 
     Attributes
     ----------
@@ -60,6 +66,8 @@ class MapDisplay:
         grid: ArrayLike | None = None,
         coordinates: ArrayLike | None = None,
         affine: ArrayLike | None = None,
+        marked: ArrayLike | None = None,
+        one_sided: bool = False,
     ) -> None:
         self.z = z
         self.prior = prior
@@ -67,6 +75,8 @@ class MapDisplay:
         self.grid = grid
         self.coordinates = coordinates
         self.affine = affine
+        self.marked = marked
+        self.one_sided = one_sided
 
     @classmethod
     def from_estimator(
@@ -105,6 +115,7 @@ class MapDisplay:
             grid=grid,
             coordinates=coordinates,
             affine=affine,
+            one_sided=getattr(model.alternative_, "side", None) == "positive",
         ).plot(slices=slices, ax=ax)
 
     def plot(self, *, slices: ArrayLike | None = None, ax: Any = None) -> Self:
@@ -137,33 +148,29 @@ class MapDisplay:
     def _draw(self, axes: np.ndarray, layout: Any) -> Self:
         colormaps = import_extra("matplotlib", "plot").colormaps
         z, found = as_floats("z", self.z), np.asarray(self.discoveries, dtype=bool)
-        limit = z_limit(z)
-        signed = {"cmap": colormaps["RdBu_r"], "vmin": -limit, "vmax": limit}
-        listed = import_extra("matplotlib.colors", "plot").ListedColormap
-        # A weak discovery would be too pale to see against the grey, so skip the scale's middle.
-        strong = listed(signed["cmap"](np.r_[0:0.27:128j, 0.73:1:128j]))
+        every, strong = z_styles(z, self.one_sided)
+        # A p-value near 1 has a large negative z, which must not be drawn in front of the rest.
+        z = np.maximum(z, 0) if self.one_sided else z
         probability = {"cmap": colormaps["viridis"], "vmin": 0, "vmax": 1}
         panels = [
-            ("z", z, signed),
+            ("z", z, every),
             ("Prior", as_floats("prior", self.prior), probability),
-            (
-                f"Discoveries ({found.sum():,})",
-                np.where(found, z, np.nan),
-                signed | {"cmap": strong},
-            ),
+            (f"Discoveries ({found.sum():,})", np.where(found, z, np.nan), strong),
         ]
         if not isinstance(layout, Chain):
             # The tests that were not discovered give the shape of the map.
-            layout.draw(axes[2], z * 0, {"cmap": listed([GREY])})
+            layout.draw(axes[2], z * 0, {"cmap": colours([GREY])})
+        beyond = "max" if self.one_sided else "both"
         self.artists_ = []
         for ax, (title, values, style) in zip(axes, panels, strict=True):
             self.artists_.append(layout.draw(ax, values, style))
             ax.set_title(title)
             if not isinstance(layout, Chain):
-                extend = (
-                    "both" if style is not probability and (abs(z) > limit).any() else "neither"
-                )
+                extend = beyond if (abs(values) > style["vmax"]).any() else "neither"
                 ax.figure.colorbar(self.artists_[-1], ax=ax, extend=extend, shrink=0.8, pad=0.02)
+        if self.marked is not None:
+            marked = np.where(np.asarray(self.marked, dtype=bool) & found, z, np.nan)
+            layout.draw(axes[2], marked, strong | {"cmap": colours([GREEN])})
         if isinstance(layout, Chain):
             axes[2].set_xlabel(layout.label, parse_math=False)
         self.axes_, self.figure_ = axes, axes[0].figure

@@ -1,0 +1,86 @@
+"""The report's pictures. The figures bypass pyplot, so they need no screen and leave no state."""
+
+import base64
+import io
+import warnings
+from typing import Any
+
+import numpy as np
+
+from skfdrsmooth._checks import import_extra
+from skfdrsmooth._regions import standardised
+from skfdrsmooth._warn import warn
+from skfdrsmooth.io._findings import Findings
+from skfdrsmooth.io._reading import Scene
+from skfdrsmooth.plotting import DensityDisplay, MapDisplay, PathDisplay, _brain
+from skfdrsmooth.plotting._common import z_styles
+from skfdrsmooth.plotting._genome import draw_manhattan
+
+
+def draw_pictures(findings: Findings, min_size: int) -> dict[str, str]:
+    """Return the pictures as PNG in base 64. Without matplotlib, warn and return none."""
+    try:
+        import_extra("matplotlib.figure", "plot")
+    except ImportError as error:
+        warn(f"The report has no pictures. {error}")
+        return {}
+    model, scene = findings.model, findings.reading.scene()
+    shown = np.append(False, findings.regions["size"] >= min_size)[findings.labels]
+    marked, signed = shown & findings.missed_by_bh, findings.reading.signed
+    # What the plotting libraries have to say is not about the user's data.
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            figures, lacking = _draw_brain(findings, scene, shown), None
+        except ImportError as error:
+            figures, lacking = {}, error
+        if scene.genome is not None:
+            figures["manhattan"], u = _figure(), model.z_.copy()
+            u[~np.isnan(u)] = standardised(model, ~np.isnan(u))
+            draw_manhattan(
+                figures["manhattan"], scene.genome, u, model.prior_, shown, marked, signed
+            )
+        if scene.layout is not None and "meshes" not in figures:
+            display = MapDisplay(
+                z=model.z_,
+                prior=model.prior_,
+                discoveries=shown,
+                marked=marked,
+                one_sided=not signed,
+                **scene.layout,
+            )
+            figures["map"] = display._fill(_figure(), display._layout()).figure_
+        for name, kind in ("density", DensityDisplay), ("path", PathDisplay):
+            figures[name] = kind.from_estimator(model, ax=_figure().subplots()).figure_
+        pictures = {name: _encode(figure) for name, figure in figures.items()}
+    if lacking:
+        warn(f"The report does not show the brain. {lacking}")
+    return pictures
+
+
+def _draw_brain(findings: Findings, scene: Scene, shown: np.ndarray) -> dict[str, Any]:
+    if scene.voxels is None and not scene.hemispheres:
+        return {}
+    figures, z = {}, np.where(shown, findings.model.z_, 0)
+    marked = shown & findings.missed_by_bh
+    style = z_styles(findings.model.z_, not findings.reading.signed)[1]
+    if scene.hemispheres:
+        figures["meshes"] = _figure()
+        _brain.draw_meshes(figures["meshes"], scene.hemispheres, z, marked, style)
+    if scene.voxels is not None:
+        on_template, figure = _brain.fits_template(scene.voxels), _figure()
+        regions = findings.labels[scene.voxels.nodes][shown[scene.voxels.nodes]]
+        peaks = findings.regions[["peak_x_mm", "peak_y_mm", "peak_z_mm"]].to_numpy()
+        centre = peaks[regions.min() - 1] if len(regions) else None
+        _brain.draw_planes(figure, scene.voxels, z, marked, style, centre, on_template)
+        figures["template" if on_template else "planes"] = figure
+    return figures
+
+
+def _figure() -> Any:
+    return import_extra("matplotlib.figure", "plot").Figure((5.4, 3.6), layout="constrained")
+
+
+def _encode(figure: Any) -> str:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=130)
+    return base64.b64encode(picture.getvalue()).decode()

@@ -1,0 +1,78 @@
+"""Name a setting as the user gives it: a keyword in Python, or a flag of the command."""
+
+import os
+import shlex
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from skfdrsmooth._warn import warn
+from skfdrsmooth.exceptions import InputWarning
+
+PROGRAM = "skfdrsmooth"
+
+# The command's settings that the readers do not take, or None in Python.
+_other_flags: ContextVar[Mapping[str, Any] | None] = ContextVar("other_flags", default=None)
+
+
+@contextmanager
+def in_flags(other_settings: Mapping[str, Any]) -> Iterator[None]:
+    """Word messages for the command. A line to run gets `other_settings` too."""
+    token = _other_flags.set(other_settings)
+    try:
+        yield
+    finally:
+        _other_flags.reset(token)
+
+
+def option(name: str, value: Any = None) -> str:
+    """Spell one setting, with its value if there is one."""
+    if _other_flags.get() is None:
+        return f"{name}=" if value is None else f"{name}={_plain(value)!r}"
+    return shlex.join(_words(name, True if value is None else value))
+
+
+def whole_call(path: os.PathLike[str], settings: Mapping[str, Any]) -> str:
+    """Spell the call or the command line that reads a file with these settings."""
+    if (others := _other_flags.get()) is not None:
+        return command_line(path, {**settings, **others})
+    given = [option(name, value) for name, value in settings.items() if value is not None]
+    return f"read_map({', '.join([repr(os.fspath(path)), *given])})"
+
+
+def command_line(path: str | os.PathLike[str], settings: Mapping[str, Any]) -> str:
+    """Return a line that a shell runs as it stands."""
+    name = os.fspath(path)
+    words = [PROGRAM, f"./{name}" if name.startswith("-") else name]
+    for setting, value in settings.items():
+        if value is not None and value is not False:
+            words += _words(setting, value)
+    return shlex.join(words)
+
+
+def doubt(problem: str, advice: str = "", parameter: str | None = None, value: Any = None) -> None:
+    """Warn that the input may not be what it is taken for."""
+    warn(InputWarning(problem, advice, parameter, value))
+
+
+def printable(text: str) -> str:
+    """Escape control characters, and the bytes of a file name that are in no known encoding."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _words(name: str, value: Any) -> list[str]:
+    flag = f"--{name.replace('_', '-')}"
+    if value is True:
+        return [flag]
+    values = [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+    # A name such as -log10p would be taken for a flag if it stood alone.
+    if any(item.startswith("-") for item in values):
+        return [f"{flag}={item}" for item in values]
+    return [flag, *values]

@@ -1,0 +1,194 @@
+"""The rows of a table: along a line, at coordinates, or with a list of their neighbours."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from skfdrsmooth._files import neighbours
+from skfdrsmooth._files.columns import Labels, Numbers, Texts
+from skfdrsmooth._files.edges import read_neighbours
+from skfdrsmooth._files.headers import find_header
+from skfdrsmooth._files.names import column_role
+from skfdrsmooth._files.statistics import Statistic
+from skfdrsmooth._files.tables import Table, list_names
+from skfdrsmooth._files.wording import option
+from skfdrsmooth.io._formats.rows import RowReading
+from skfdrsmooth.io._formats.table_checks import TableChecks
+from skfdrsmooth.io._reading import Options, Scene
+from skfdrsmooth.plotting._genome import Genome
+
+_ON_A_LINE = ("group", "position", "max_gap")
+_IN_SPACE = ("coords", "radius", "neighbors", "edges")
+
+
+class TableReading(RowReading):
+    """With no word on neighbours, each row is joined to the next."""
+
+    kind, described, units = "table", "a table", "rows"
+    accepts = ("column", "sign", "se", "where", "id", *_ON_A_LINE, *_IN_SPACE)
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        _check_options(options)
+        self.table = table = Table(options.sheet, *find_header(options.sheet, options.column))
+        named = [index for index, name in enumerate(table.header) if name]
+        tests = self._choose_statistic(named[0] if len(named) == 1 else None, Statistic())
+        group = None if options.group is None else table.find(options.group, "group")
+        self.group = None if group is None else Labels(table, group)
+        self.ids = None if options.id is None else Texts(table, table.find(options.id, "id"))
+        checks = TableChecks(table, options, group)
+        axes = self._axes(tests.main, in_bases="chromosome" in checks.roles)
+        chosen = self._collect([*tests.columns, *checks.columns, *axes, self.group, self.ids])
+        checks.check_one_test_per_site()
+        self._place_rows(tests.z_scores(), axes, chosen.lines, checks.by_chromosome)
+        self.rows = chosen.rows[self.collected]
+
+        if options.edges:
+            self._join_listed(options.edges, chosen.n_rows)
+        elif options.coords:
+            self._join_points()
+        else:
+            self._join_chain()
+        if self.group is not None:
+            self.record.neighbours += f", within each {self.group.name}"
+        if not options.edges and len(axes) < 2:
+            checks.check_line(self.z, self.adjacency, self.collected)
+        elif not options.edges and self.group is None:
+            checks.warn_if_slides_overlap(self.points.to_numpy())
+
+    @classmethod
+    def claims(cls, options: Options) -> bool:
+        """Take text if a setting is for tables, or if its header is a table's."""
+        if options.path.suffix.lower() == ".npy":
+            return False
+        if any(getattr(options, name) is not None for name in cls.accepts):
+            return True
+        header = find_header(options.sheet)[0]
+        names = [] if header is None else list(filter(None, header.cells))
+        # In a header of letters, P is no p-value.
+        roles = {column_role(name) for name in names[:100] if len(name) > 1 or len(names) < 16}
+        return len(names) == 1 or bool(roles & {"chromosome", "p", "log10p"})
+
+    def places(self, nodes: np.ndarray) -> pd.DataFrame:
+        """Return the row, from 0, and the user's own id, group and coordinates."""
+        parts = [pd.DataFrame({"row": self.rows[nodes]})]
+        if self.ids is not None:
+            parts.append(pd.DataFrame({self.ids.name: self.ids.take(self.collected[nodes])}))
+        if self.group is not None:
+            labels = np.array(self.group_names, dtype=object)[self.groups[nodes]]
+            parts.append(pd.DataFrame({self.group.name: labels}))
+        if self.points.size:
+            parts.append(self.points.iloc[nodes].reset_index(drop=True))
+        return pd.concat(parts, axis=1)
+
+    def positions(self, nodes: np.ndarray) -> np.ndarray:
+        """Return the coordinates, or else the order of the nodes."""
+        return self.points.to_numpy()[nodes] if self.options.coords else super().positions(nodes)
+
+    def scene(self) -> Scene:
+        """Draw a Manhattan plot, the points, or the rows in order."""
+        if self.sites is not None:
+            return Scene(genome=self.sites)
+        if self.options.coords:
+            return Scene({"coordinates": _side_by_side(self.points, self.groups)})
+        return Scene({"coordinates": pd.DataFrame({"Row": self.rows})})
+
+    def _axes(self, statistic: Numbers, *, in_bases: bool) -> list[Numbers]:
+        """Return the columns of the position or of the coordinates."""
+        table, position = self.table, self.options.position
+        setting, names = ("position", [position]) if position else ("coords", self.options.coords)
+        columns = [table.find(name, setting) for name in names or ()]
+        if statistic.index in columns:
+            raise ValueError(
+                f"Column {statistic.name!r} cannot be both the statistic and a coordinate. The "
+                f"columns are {list_names(table.header)}."
+            )
+        # Bases are whole, so a comma among them marks thousands.
+        mark = statistic.mark or ("." if position and in_bases else None)
+        return [Numbers(table, column, mark) for column in columns]
+
+    def _place_rows(
+        self, z: np.ndarray, axes: list[Numbers], lines: np.ndarray, by_chromosome: bool
+    ) -> None:
+        """Put the rows in order, leaving out any that has neither a statistic nor a place."""
+        lacks_place = [np.isnan(axis.values) for axis in axes]
+        lacks_place += [self.group.is_missing()] if self.group else []
+        kept = np.flatnonzero(~(np.isnan(z) & np.logical_or.reduce(lacks_place or [False])))
+        groups, self.group_names = np.zeros(len(z), dtype=np.int32), [""]
+        if self.group is not None:
+            self.group.require(lines, kept)
+            groups, self.group_names = neighbours.rank_groups(self.group, chromosomes=by_chromosome)
+        points = [axis.require(lines, among=kept) for axis in axes]
+        if points and not self.options.edges:
+            order = neighbours.order_by_place([groups[kept], *points], z[kept])
+        else:
+            order = np.argsort(groups[kept], kind="stable")
+        self.collected = kept[order].astype(np.int32)  # each node's place among the rows collected
+        self.z, self.groups = z[self.collected], groups[self.collected]
+        self.points = pd.DataFrame({i: values[order] for i, values in enumerate(points)})
+        self.points.columns = [axis.name for axis in axes]
+        self.group_heading = "chrom" if by_chromosome else "group"
+
+    def _join_chain(self) -> None:
+        at, gap = self.rows, self.options.max_gap
+        self.record.neighbours = "consecutive rows of the table"
+        if self.options.position is not None:
+            values = self.points.to_numpy()
+            if (values % 1 == 0).all() and abs(values).max() < 2**53:
+                self.points = self.points.astype(np.int64)
+            heading, at = self.points.columns[0], self.points.to_numpy()[:, 0]
+            group_name = self.group.name if self.group else ""
+            self.sites = Genome(self.group_names, self.groups, at, group_name, heading)
+            self.ends = at
+            self.record.neighbours = f"consecutive rows in order of {heading}"
+            self.record.neighbours += "" if gap is None else f", up to {gap:,.12g} apart"
+        self.adjacency = neighbours.join_sites(self.groups, at, at, gap)
+
+    def _join_points(self) -> None:
+        radius, names, points = self.options.radius, list(self.points), self.points.to_numpy()
+        k = self.options.neighbors or (None if radius else 2 * len(names) + 2)
+        self.adjacency = neighbours.join_points(points, self.groups, k, radius)
+        self.record.defaults["neighbors"] = k
+        near = "rows" if k is None else f"each row's {k} nearest rows"
+        near += f" at most {radius:g} apart" if radius else ""
+        self.record.neighbours = f"{near}, by Euclidean distance in {', '.join(names)}"
+        neighbours.warn_if_degrees(points, names)
+
+    def _join_listed(self, path: Path, n_rows: int) -> None:
+        id_column = None if self.ids is None else self.ids.index
+        pairs = sparse.coo_array(read_neighbours(path, self.table, id_column, self.rows, n_rows))
+        pairs.data *= self.groups[pairs.row] == self.groups[pairs.col]
+        pairs.eliminate_zeros()
+        self.adjacency = sparse.csr_array(pairs)
+        self.record.sources["edges"] = path
+        self.record.neighbours = f"the pairs of rows listed in {path.name}"
+
+
+def _check_options(options: Options) -> None:
+    if options.position and (options.coords or options.edges):
+        raise ValueError(
+            f"{option('position')} and {option('edges' if options.edges else 'coords')} each say "
+            "which rows are neighbours. Give one."
+        )
+    if options.max_gap is not None and not options.position:
+        raise ValueError(f"{option('max_gap')} does not apply without {option('position')}.")
+    if (options.radius or options.neighbors) and (options.edges or not options.coords):
+        raise ValueError(
+            f"{option('radius')} and {option('neighbors')} join rows by their {option('coords')}, "
+            f"in place of {option('edges')}. Give the coordinates alone, or drop them."
+        )
+
+
+def _side_by_side(points: pd.DataFrame, groups: np.ndarray) -> pd.DataFrame:
+    """Move each group to a tile of its own, as slides would otherwise hide each other."""
+    if not groups.any() or points.shape[1] != 2:
+        return points
+    corners = points.groupby(groups).transform("min").to_numpy()
+    local = points.to_numpy() - corners
+    if (np.ptp(corners, axis=0) > local.max(axis=0) / 2).any():  # They lie apart already.
+        return points
+    down, across = np.divmod(groups, int(np.ceil(np.sqrt(groups.max() + 1))))
+    tiles = 1.15 * local.max(axis=0) * np.column_stack([across, down.max() - down])
+    return pd.DataFrame(local + tiles, columns=[f"{name}, groups side by side" for name in points])

@@ -1,0 +1,165 @@
+"""The one way in for every kind of file."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from skfdrsmooth._checks import check_choice, check_integer, check_number
+from skfdrsmooth._files.statistics import SIDES
+from skfdrsmooth.io._formats import FORMATS
+from skfdrsmooth.io._map import Map
+from skfdrsmooth.io._reading import Options
+
+File = str | os.PathLike[str]
+
+
+def read_map(
+    path: File,
+    *,
+    column: str | int | None = None,
+    statistic: str | None = None,
+    df: float | Sequence[float] | None = None,
+    side: str | None = None,
+    sign: str | int | None = None,
+    se: str | int | None = None,
+    where: str | Sequence[str] | Mapping[str, Any] | None = None,
+    volume: int | None = None,
+    mask: File | None = None,
+    surface: File | Sequence[File] | None = None,
+    coords: str | Sequence[str | int] | None = None,
+    radius: float | None = None,
+    neighbors: int | None = None,
+    edges: File | None = None,
+    id: str | int | None = None,
+    group: str | int | None = None,
+    position: str | int | None = None,
+    max_gap: float | None = None,
+) -> Map:
+    r"""Read test statistics from a file, as z-scores on a graph.
+
+    The keywords are the command's flags; :doc:`/files` describes each format. A column is given
+    by its name, or by its number from 1. Images and surfaces need the ``neuro`` extra.
+
+    Parameters
+    ----------
+    path : path
+        An image, a surface map, a CIFTI file, a matrix, a table or a BED file.
+    column : str or int, optional
+        The column of the statistic; with `se`, of the estimate.
+    statistic : str, optional
+        ``"z"``, ``"t"``, ``"f"``, ``"chi2"``, ``"p"``, ``"log10p"`` (-log10 p),
+        ``"signed-log10p"`` or ``"one-minus-p"``. The default is what an image's header says;
+        else t or F if `df` is given; else z.
+    df : float or pair of floats, optional
+        The degrees of freedom. F takes two, the numerator's first.
+    side : {"both", "positive", "negative"}, optional
+        The sign of the effects to find. The default is both, if the statistic has a sign.
+    sign : str or int, optional
+        A column of effects that gives its sign to a two-sided p, F or chi-square.
+    se : str or int, optional
+        The column of standard errors.
+    where : str, list of str or dict, optional
+        Only the rows with these values are tests, as in ``"TEST=ADD"`` or ``{"TEST": "ADD"}``.
+    volume : int, optional
+        The map to read, from 0, in a file that has several.
+    mask : path, optional
+        Test only the voxels or vertices at which this is not zero.
+    surface : path or pair of paths, optional
+        The mesh of a surface map. CIFTI takes two, left and right.
+    coords : list of str, optional
+        The columns of coordinates. With `edges`, they only place the rows.
+    radius : float, optional
+        Join rows whose coordinates are at most this far apart.
+    neighbors : int, optional
+        Join each row to this many nearest rows. With no `radius`, the default is two for each
+        coordinate, plus two.
+    edges : path, optional
+        A list of pairs of rows, numbered from 0 or named by `id`; or a GAL or GWT file.
+    id : str or int, optional
+        The column of ids, for `edges` and to name peaks.
+    group : str or int, optional
+        A column, such as the chromosome. Rows that differ in it are never joined.
+    position : str or int, optional
+        The column that puts rows in order along a line.
+    max_gap : float, optional
+        Sites farther apart than this are not joined.
+
+    Returns
+    -------
+    Map
+        The z-scores and their graph.
+
+    Raises
+    ------
+    ValueError
+        If the file is faulty, or could be read in two ways. The message names the cause and the
+        keyword that settles it.
+
+    Warns
+    -----
+    ~skfdrsmooth.exceptions.InputWarning
+        If part of the file is left out, or is probably not what it is taken for.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from skfdrsmooth.io import read_map
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "gwas.csv")
+    ...     _ = path.write_text("CHR,BP,BETA,SE\n2,50,0.3,0.1\n1,90,-0.2,0.1\n1,70,0.1,0.1\n")
+    ...     tests = read_map(path, column="BETA", se="SE", group="CHR", position="BP")
+    >>> tests.z.round(1)
+    array([ 1., -2.,  3.])
+    >>> tests.places
+       row CHR  BP
+    0    2   1  70
+    1    1   1  90
+    2    0   2  50
+    """
+    if isinstance(where, Mapping):
+        where = [f"{name}={value}" for name, value in where.items()]
+    options = Options(
+        _file(path),
+        column=_text(column),
+        statistic=statistic,
+        df=df if df is None else _listed(df),
+        side=side if side is None else check_choice("side", side, SIDES),
+        sign=_text(sign),
+        se=_text(se),
+        where=_listed(where) or None,
+        volume=volume if volume is None else check_integer("volume", volume, 0),
+        mask=mask if mask is None else _file(mask),
+        surface=[_file(each) for each in _listed(surface)] or None,
+        coords=[str(each) for each in _listed(coords)] or None,
+        radius=radius if radius is None else check_number("radius", radius, 0),
+        neighbors=neighbors if neighbors is None else check_integer("neighbors", neighbors, 1),
+        edges=edges if edges is None else _file(edges),
+        id=_text(id),
+        group=_text(group),
+        position=_text(position),
+        max_gap=max_gap if max_gap is None else check_number("max_gap", max_gap, 0, closed=True),
+    )
+    return Map(next(kind for kind in FORMATS if kind.claims(options))(options))
+
+
+def _file(given: Any) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise ValueError(
+            f"read_map takes the paths of files, not a {type(given).__name__}. Save it first; or "
+            "for an image, use threshold_image."
+        )
+    path = Path(given).expanduser()
+    if not path.is_file():
+        raise ValueError(f"{path} {'is not a file' if path.exists() else 'does not exist'}.")
+    return path
+
+
+def _text(column: str | int | None) -> str | None:
+    return None if column is None else str(column)
+
+
+def _listed(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if hasattr(given, "__len__") and not isinstance(given, str) else [given]
