@@ -13,7 +13,10 @@ from scipy import stats
 
 import skfdrsmooth
 from skfdrsmooth import AltEstimator, FDRSmoother, NullEstimator, threshold_image
+from skfdrsmooth._command.messages import for_the_command
 from skfdrsmooth._command.run import main
+from skfdrsmooth._files.wording import in_flags
+from skfdrsmooth.exceptions import NullWarning
 from skfdrsmooth.graphs import chain_graph, grid_graph
 
 Z = chain_z()
@@ -184,19 +187,28 @@ def test_every_flag_reaches_the_fit_and_the_recorded_command_repeats_it(tmp_path
     assert analyse(tmp_path / "in.csv", *recorded, "--overwrite") == summary
 
 
-@pytest.mark.parametrize(
-    ("z", "flag"),
-    [
-        (np.random.default_rng(0).normal(1, 2, 2000), "--null mle"),
-        (abs(Z), "--statistic log10p"),
-        (Z * (np.arange(200) < 150), "writing NA"),
-    ],
-)
+@pytest.mark.parametrize(("z", "flag"), [(stats.norm.sf(Z), "--statistic p")])
 def test_a_warning_names_a_flag_and_reaches_all_three_places(tmp_path, capsys, z, flag):
-    message = next(w for w in analyse(table(tmp_path, z=z))["warnings"] if flag in w)
+    summary = analyse(table(tmp_path, z=z), "--statistic", "log10p")
+    message = next(w for w in summary["warnings"] if flag in w)
     assert not re.search(r"z_from|\w=|skfdrsmooth\.", message)
     assert f"warning: {message}" in capsys.readouterr().err
     assert flag in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("parameter", "value", "said"),
+    [
+        ("null", NullEstimator("central_matching"), "Try --null central_matching."),
+        ("alternative", AltEstimator(side="positive"), "Try --side positive."),
+        ("penalty", 0.4321, "Try --penalty 0.43."),
+        ("mask", None, "If they are background, write NA or NaN in their place."),
+        (None, None, "Advice."),
+    ],
+)
+def test_a_remedy_becomes_a_flag(parameter, value, said):
+    with in_flags({}):
+        assert for_the_command(NullWarning("Odd.", "Advice.", parameter, value)) == f"Odd. {said}"
 
 
 def test_users_text_is_neither_markup_nor_a_formula(tmp_path):
