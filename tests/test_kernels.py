@@ -1,6 +1,7 @@
 """Each compiled loop, against a plain statement of what it computes."""
 
 import itertools
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -29,7 +30,7 @@ def split(graph):
     return trails.split_into_trails(graph.adjacency)
 
 
-@pytest.mark.parametrize("solve", [chain.taut_string, chain.dynamic_programme])
+@pytest.mark.parametrize("solve", [partial(chain.taut_string, 0, 60), chain.dynamic_programme])
 def test_chain_solvers_match_cvxpy(rng, solve):
     v, z = rng.normal(size=60), np.empty(60)
     capacity = np.r_[rng.uniform(0.1, 2, 59), 0]
@@ -43,7 +44,7 @@ def test_chain_solvers_match_cvxpy(rng, solve):
 def test_a_slow_ramp_is_handed_to_the_linear_time_method():
     v, z = np.linspace(0, 1, 20_000), np.empty(20_000)
     capacity = np.r_[np.ones(19_999), 0]
-    assert not chain.taut_string(v, capacity, 100.0, z)
+    assert not chain.taut_string(0, 20_000, v, capacity, 100.0, z)
     chain.solve_chains(0, 1, np.array([0, 20_000]), v, capacity, 100.0, z)
     np.testing.assert_allclose(z, np.clip(v, 0.1, 0.9), atol=1e-4)  # each end sheds an area of 100
 

@@ -1,25 +1,29 @@
 """Trail ADMM: solve each trail exactly, reconcile the trails at the nodes, and repeat.
 
 This is section 4.3 of the paper, in its Douglas-Rachford form and over-relaxed. Every few sweeps
-the plateaus are read off the trails and levelled exactly. That turns an approximate iterate into
-the exact solution as soon as the plateaus are right, and the dual then proves it.
+the plateaus are read off the trails and levelled exactly, and the dual says how good that is.
+Where the last digits would take long, `finish` gets them by minimum cuts.
 """
 
 import numpy as np
 
 from skfdrsmooth._solver import kernels
 from skfdrsmooth._solver.chain import solve_chains
+from skfdrsmooth._solver.finish import finish
 from skfdrsmooth._solver.result import ROUNDING, FusedLassoResult, Iterate
 from skfdrsmooth._solver.trails import Trails
 from skfdrsmooth._threads import Threads, even_blocks
 
-# These set the speed and never the answer. Steps from 3 to 8 times the mean weight do about
-# equally well on grids, volumes, meshes and irregular graphs. Where more than four trails cross
-# at a node, the step shrinks in proportion.
-STEP = 6.0
-RELAXATION = 1.85
-RETUNE_EVERY = 60  # sweeps, in a solve that is still going
-MAX_RETUNING = 1000.0
+# These set the speed and never the answer. The step is STEP times a node's mean weight, shared
+# among its visits. From 5 to 9 do about equally well on grids, meshes and irregular graphs.
+STEP = 6.5
+RELAXATION = 1.7
+# A cold start takes its first sweeps at a smaller step, which removes the roughness of y sooner.
+OPENING_SWEEPS, OPENING_STEP = 4, 1 / 3
+# The exact finish needs a flow that is roughly right, which takes this many sweeps.
+FINISH_AFTER = 12
+# It then costs about as many sweeps as this times the cube root of the number of nodes.
+FINISH_COST = 0.6
 
 
 class TrailADMM:
@@ -35,9 +39,9 @@ class TrailADMM:
         # Trails that never meet have nothing to reconcile, so one sweep solves them.
         self.one_sweep = trails.disjoint and weights.min() == weights.max()
         self.mean_weight = float(weights.mean())
-        crowding = max(len(trails.node) / n_nodes / 4, 1.0)
-        self.usual_step = self.mean_weight * (1.0 if trails.disjoint else STEP / crowding)
-        self.step = self.usual_step
+        visits_per_node = max(len(trails.node) / n_nodes, 1.0)
+        self.step = self.mean_weight * (1.0 if trails.disjoint else STEP / visits_per_node)
+        self.finish_cost = FINISH_COST * n_nodes ** (1 / 3)
         self.v = self.z = np.empty(0)
         self.penalty = 0.0
         self.inbox, self.outflow = np.empty(len(trails.node)), np.empty(n_nodes)
@@ -61,30 +65,52 @@ class TrailADMM:
         self, y: np.ndarray, penalty: float, tol: float, max_iter: int, precision: float = 0.0
     ) -> FusedLassoResult:
         """Sweep until the relative gap is at most `tol`, or x is within `precision` on average."""
-        cold = not len(self.z)
-        if cold:
+        x, low, high = np.empty_like(y), float(y.min()), float(y.max())
+        rounding = ROUNDING * max(-low, high) ** 2 * np.sqrt(len(y))
+        negligible = self.mean_weight * (rounding + len(y) * precision**2 / 2)
+        n_iter = self._begin(y, x, penalty, max_iter)
+        next_check, next_finish = n_iter + 1, FINISH_AFTER
+        while True:
+            while n_iter < min(next_check, max_iter):
+                self._sweep(y, x)
+                n_iter += 1
+            objective, gap = self._certify(y, x, low, high)
+            # The gap falls roughly as the square of the number of sweeps.
+            shortfall = gap / (tol * objective + negligible) if gap else 0.0
+            needed = n_iter * np.sqrt(shortfall)
+            is_slow = max(needed - n_iter, n_iter / 3) > self.finish_cost
+            if shortfall > 1 and is_slow and n_iter >= next_finish:
+                state = self.v, self.z, x, self.plateaus
+                finish(self.trails, y, self.weights, penalty, self.step, *state)
+                objective, gap = self._certify(y, x, low, high)
+                next_finish = 2 * n_iter  # Only rounding can make another one necessary.
+            converged = bool(gap <= tol * objective + negligible)
+            if converged or n_iter == max_iter:
+                return FusedLassoResult(x, objective, gap, n_iter, converged)
+            # A check costs about one sweep, so wait until the gap could have closed.
+            latest = max(next_finish, n_iter + self.finish_cost / 2 * (n_iter >= next_finish))
+            next_check = max(min(needed, latest), n_iter + 2)
+
+    def _begin(self, y: np.ndarray, x: np.ndarray, penalty: float, max_iter: int) -> int:
+        """Get ready for a solve, and return the number of sweeps that this took.
+
+        The last solve's flow is kept whole, so one that still fits proves its solution at once.
+        """
+        is_cold, self.penalty = not len(self.z), penalty
+        if is_cold:
             self.start_from(y, None, penalty)
         elif self.one_sweep:
             self.v[:] = np.take(y, self.trails.node, out=self.z, mode="clip")
-            self.penalty = penalty
-        self._rescale(self.usual_step, penalty)
-        x = np.empty_like(y)
-        low, high = float(y.min()), float(y.max())
-        rounding = ROUNDING * max(-low, high) ** 2 * np.sqrt(len(y))
-        negligible = self.mean_weight * (rounding + len(y) * precision**2 / 2)
-        next_check, mark = (1 if self.one_sweep else 20 if cold else 4), None
-        for n_iter in range(1, max_iter + 1):
+        if self.one_sweep or not is_cold or max_iter <= OPENING_SWEEPS:
+            return 0
+        usual, self.step = self.step, self.step * OPENING_STEP
+        for _ in range(OPENING_SWEEPS):
             self._sweep(y, x)
-            if n_iter >= min(next_check, max_iter):
-                objective, gap = self._certify(y, x, low, high)
-                allowed = tol * objective + negligible
-                if converged := bool(gap <= allowed):
-                    break
-                # A check costs about one sweep, so wait longer while the end is far off.
-                next_check += 5 if gap < 30 * allowed else 10
-            if n_iter % RETUNE_EVERY == 0:
-                mark = self._retune(mark)
-        return FusedLassoResult(x, objective, gap, n_iter, converged)
+        self.v -= self.z
+        self.v *= OPENING_STEP
+        self.v += self.z
+        self.step = usual
+        return OPENING_SWEEPS
 
     def _sweep(self, y: np.ndarray, x: np.ndarray) -> None:
         self.threads.run(kernels.average_visits, self.node_blocks, *self._post(y, 2.0), x)
@@ -121,27 +147,6 @@ class TrailADMM:
         error = sum(run(kernels.squared_error, self.node_blocks, y, self.weights, x))
         objective = error + self.penalty * total_variation(trails, x, self.threads)
         return objective, max(objective - bound, 0.0)
-
-    def _retune(self, mark: Iterate | None) -> Iterate:
-        """Move the step toward the ratio of the dual's progress since `mark` to the primal's."""
-        now = self.iterate()
-        if mark is not None:
-            dual = self.penalty**2 * np.square(now.flow - mark.flow).sum()
-            primal = np.square(now.z - mark.z).sum()
-            if dual > 0 and primal > 0:
-                step = self.step * np.clip((dual / primal) ** 0.25 / self.step**0.5, 1 / 3, 3)
-                limits = self.usual_step / MAX_RETUNING, self.usual_step * MAX_RETUNING
-                self._rescale(float(np.clip(step, *limits)), self.penalty)
-        return Iterate(now.z.copy(), now.flow)
-
-    def _rescale(self, step: float, penalty: float) -> None:
-        """Change the step or the penalty, keeping the flow on each edge within its capacity."""
-        factor = min(penalty / self.penalty, 1.0) * self.step / step
-        if factor != 1:
-            self.v -= self.z
-            self.v *= factor
-            self.v += self.z
-        self.step, self.penalty = step, penalty
 
 
 def total_variation(trails: Trails, x: np.ndarray, threads: Threads) -> float:

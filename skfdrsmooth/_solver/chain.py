@@ -27,12 +27,14 @@ def solve_chains(
     """Solve chains `first` to `last` - 1 of those that lie end to end, divided at `starts`."""
     for chain in range(first, last):
         a, b = starts[chain], starts[chain + 1]
-        if not taut_string(v[a:b], capacity[a:b], scale, z[a:b]):
+        if not taut_string(a, b, v, capacity, scale, z):
             dynamic_programme(v[a:b], capacity[a:b], scale, z[a:b])
 
 
 @kernel
-def taut_string(v: np.ndarray, capacity: np.ndarray, scale: float, z: np.ndarray) -> bool:
+def taut_string(
+    first: int, last: int, v: np.ndarray, capacity: np.ndarray, scale: float, z: np.ndarray
+) -> bool:
     """Find one level after another, or give up and return False if that proves slow.
 
     The running sum of z is the shortest path that stays within ``scale * capacity`` of the
@@ -40,8 +42,8 @@ def taut_string(v: np.ndarray, capacity: np.ndarray, scale: float, z: np.ndarray
     none is left; the path bends next at the point that set the limit.
     """
     one = np.uint64(1)  # Unsigned indices spare Numba its test for negative ones.
-    n, start = np.uint64(len(v)), np.uint64(0)
-    looks_left = MAX_LOOKS * len(v)
+    start, n = np.uint64(first), np.uint64(last)
+    looks_left = MAX_LOOKS * (last - first)
     carried = 0.0
     while start < n:
         total, length = carried, 0.0

@@ -28,6 +28,10 @@ class Trails(NamedTuple):
     slot: np.ndarray  # the place of each visit when they are sorted by node
     slot_starts: np.ndarray  # where each node's places begin
     disjoint: bool  # whether no node is visited twice
+    # For each entry of the matrix: 2 k if it leads from visit k to k + 1, and 2 k + 1 if back.
+    arc: np.ndarray
+    indptr: np.ndarray  # of the matrix
+    indices: np.ndarray
 
 
 _known: WeakKeyDictionary[Graph, Trails] = WeakKeyDictionary()
@@ -45,10 +49,20 @@ def split_into_trails(adjacency: sparse.csr_array) -> Trails:
     indptr, indices = adjacency.indptr, adjacency.indices
     partner, n_visits = pair_edges(indptr, indices)
     reverse = reverse_entries(indptr, indices)
-    node, capacity = walk(indices, adjacency.data, partner, reverse, n_visits)
+    node, capacity, arc = walk(indices, adjacency.data, partner, reverse, n_visits)
     starts = np.concatenate([[0], np.flatnonzero(capacity == 0) + 1])
     slot, slot_starts = group_by_node(node, len(indptr) - 1)
-    return Trails(node, capacity, starts, slot, slot_starts, np.diff(slot_starts).max() <= 1)
+    return Trails(
+        node,
+        capacity,
+        starts,
+        slot,
+        slot_starts,
+        np.diff(slot_starts).max() <= 1,
+        arc,
+        indptr,
+        indices,
+    )
 
 
 @kernel
@@ -132,11 +146,12 @@ def reverse_entries(indptr: np.ndarray, indices: np.ndarray) -> np.ndarray:
 @kernel
 def walk(
     indices: np.ndarray, data: np.ndarray, partner: np.ndarray, reverse: np.ndarray, n_visits: int
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Follow the pairings, using them up: first from loose ends, then round closed loops."""
     # A loop has at least three edges, and visits its first node twice.
     size = n_visits + n_visits // 3
     node, capacity = np.empty(size, np.uint32), np.empty(size)
+    arc = np.empty(len(indices), np.uint32)
     count = 0
     for loops in range(2):
         for first in range(len(indices)):
@@ -146,15 +161,16 @@ def walk(
             node[count] = indices[reverse[entry]]
             while entry >= 0 and partner[entry] != WALKED:
                 capacity[count] = data[entry]
+                back = reverse[entry]
+                arc[entry], arc[back] = 2 * count, 2 * count + 1
                 count += 1
                 node[count] = indices[entry]
-                back = reverse[entry]
                 onward = partner[back]
                 partner[entry] = partner[back] = WALKED
                 entry = onward
             capacity[count] = 0.0
             count += 1
-    return node[:count], capacity[:count]
+    return node[:count], capacity[:count], arc
 
 
 @kernel

@@ -1,0 +1,166 @@
+"""Turn a rough ADMM iterate into the exact solution.
+
+A few sweeps find most plateaus and a flow that nearly proves them; the rest would take ADMM many
+more. So keep the edges between plateaus full, and alternate two steps until neither has anything
+to do: join the plateaus whose flow runs uphill, and split those that minimum cuts show to be
+several. Each round raises the dual objective, so the rounds end, usually after one or two.
+"""
+
+import numpy as np
+
+from skfdrsmooth._compile import kernel
+from skfdrsmooth._solver.cuts import Network, split_plateaus
+from skfdrsmooth._solver.kernels import label_fused
+from skfdrsmooth._solver.trails import Trails
+
+MAX_ROUNDS = 20  # in case rounding makes a cycle; the duality gap has the last word
+DUST = 1e-13  # of the largest mass
+# A node with no weight gets this share of the largest, and its present value as its datum.
+FEATHER = 1e-11
+
+
+def finish(
+    trails: Trails,
+    y: np.ndarray,
+    weights: np.ndarray,
+    penalty: float,
+    step: float,
+    v: np.ndarray,
+    z: np.ndarray,
+    x: np.ndarray,
+    labels: np.ndarray,
+) -> None:
+    """Move `v`, `z` and `x` to ADMM's fixed point. `labels` is working space."""
+    mass = weights * y
+    if not weights.all():
+        empty, feather = weights == 0, FEATHER * weights.max()
+        mass[empty], weights = feather * x[empty], np.where(empty, feather, weights)
+    dust = DUST * max(mass.max(), -mass.min())
+    room = read_flow(trails.node, trails.capacity, penalty, step, v, z, mass)
+    network = Network(trails.indptr, trails.indices, trails.arc, room, mass, dust)
+    count = label_fused(trails.node, trails.capacity, z, 0.0, labels)
+    for done in range(MAX_ROUNDS + 1):
+        levels, joined = join_plateaus(trails.node, room, mass, weights, labels, count)
+        if done == MAX_ROUNDS or (done and not joined.any()):
+            break
+        nodes, starts = members_of(labels, joined | (not done))
+        count = split_plateaus(network, weights, nodes, starts, labels, len(levels))
+    np.take(levels, labels, out=x, mode="clip")
+    write_flow(trails.node, trails.capacity, penalty, step, room, x, v, z)
+
+
+@kernel
+def read_flow(
+    node: np.ndarray,
+    capacity: np.ndarray,
+    penalty: float,
+    step: float,
+    v: np.ndarray,
+    z: np.ndarray,
+    mass: np.ndarray,
+) -> np.ndarray:
+    """Return the room on each arc under ADMM's flow, and take each node's outflow off its mass."""
+    room, before = np.empty(2 * len(node)), 0.0
+    for k in range(len(node)):
+        limit = penalty * capacity[k]
+        flow = min(max(before + step * (v[k] - z[k]), -limit), limit)
+        if limit and z[k] != z[k + 1]:  # Full, and not merely within rounding of it.
+            flow = limit if z[k] > z[k + 1] else -limit
+        room[2 * k], room[2 * k + 1] = limit - flow, limit + flow
+        mass[node[k]] -= flow - before
+        before = flow
+    return room
+
+
+@kernel
+def write_flow(
+    node: np.ndarray,
+    capacity: np.ndarray,
+    penalty: float,
+    step: float,
+    room: np.ndarray,
+    x: np.ndarray,
+    v: np.ndarray,
+    z: np.ndarray,
+) -> None:
+    """Give ADMM the solution x and the flow that leaves `room`."""
+    before = 0.0
+    for k in range(len(node)):
+        limit = penalty * capacity[k]
+        flow = min(max((room[2 * k + 1] - room[2 * k]) / 2, -limit), limit)
+        z[k] = x[node[k]]
+        v[k] = z[k] + (flow - before) / step
+        before = flow
+
+
+@kernel
+def join_plateaus(
+    node: np.ndarray,
+    room: np.ndarray,
+    mass: np.ndarray,
+    weights: np.ndarray,
+    labels: np.ndarray,
+    count: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Join plateaus until no flow runs uphill; renumber them, and return levels and who joined."""
+    total, weight = np.zeros(count), np.zeros(count)
+    for i, p in enumerate(labels):
+        total[p] += mass[i]
+        weight[p] += weights[i]
+    borders = []
+    for k in range(len(node) - 1):
+        a, b = labels[node[k]], labels[node[k + 1]]
+        if a != b and room[2 * k] != room[2 * k + 1]:
+            borders.append((a, b) if room[2 * k] < room[2 * k + 1] else (b, a))
+    parent, joined, level = np.arange(count), np.zeros(count, np.bool_), total / weight
+    steepest = np.inf
+    while steepest > 0:
+        # The steepest climbs go first, since joining those often cures the others.
+        limit, steepest = steepest / 4, 0.0
+        for source, target in borders:
+            p, q = root_of(parent, source), root_of(parent, target)
+            climb = level[q] - level[p]
+            steepest = max(steepest, climb)
+            if climb > limit:
+                parent[q], joined[p] = p, True
+                total[p], weight[p], weight[q] = total[p] + total[q], weight[p] + weight[q], 0
+                level[p] = total[p] / weight[p]
+    number, n_left = np.empty(count, np.uint32), 0
+    for p in range(count):
+        if weight[p]:
+            number[p], level[n_left], joined[n_left] = n_left, level[p], joined[p]
+            n_left += 1
+    for p in range(count):
+        number[p] = number[root_of(parent, p)]
+    for i, p in enumerate(labels):
+        labels[i] = number[p]
+    return level[:n_left], joined[:n_left]
+
+
+@kernel
+def root_of(parent: np.ndarray, p: int) -> int:
+    """Follow `parent` to its end, shortening the way for next time."""
+    root = np.int64(p)
+    while parent[root] != root:
+        parent[root] = parent[parent[root]]
+        root = parent[root]
+    return int(root)
+
+
+@kernel
+def members_of(labels: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the nodes of the chosen plateaus, one plateau after another, and where each starts."""
+    cursor = np.zeros(len(chosen), np.int64)
+    for p in labels:
+        cursor[p] += 1
+    starts = [0]
+    for p, size in enumerate(cursor):
+        if chosen[p]:
+            cursor[p] = starts[-1]
+            starts.append(starts[-1] + int(size))
+    nodes = np.empty(starts[-1], np.uint32)
+    for i, p in enumerate(labels):
+        if chosen[p]:
+            nodes[cursor[p]] = i
+            cursor[p] += 1
+    return nodes, np.array(starts)
