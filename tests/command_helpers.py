@@ -1,6 +1,8 @@
 """Small inputs, and ways to run the command on them in this process."""
 
 import json
+import re
+import warnings
 
 import nibabel
 import numpy as np
@@ -10,6 +12,7 @@ from skfdrsmooth._command import pictures as drawing
 from skfdrsmooth._command.arguments import parse_arguments, split_settings
 from skfdrsmooth._command.run import main
 from skfdrsmooth._files.wording import in_flags
+from skfdrsmooth.exceptions import InputWarning
 from skfdrsmooth.io import read_map
 
 # Right to left along the first axis, with unequal voxels, so that a wrong axis shows.
@@ -64,3 +67,23 @@ def mistake(capsys, path, *flags):
     assert sorted(path.parent.rglob("*")) == before
     (message,) = capsys.readouterr().err.splitlines()
     return message
+
+
+def read_quietly(path, *flags):
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        return read(path, *flags)
+
+
+def read_warned(said, path, *flags):
+    """Read a file, and check that one of its warnings says this."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        tests = read(path, *flags)
+    messages = [str(each.message) for each in caught if each.category is InputWarning]
+    assert any(re.search(said, message) for message in messages), messages
+    return tests
+
+
+def refusal(path, *flags):
+    with warnings.catch_warnings(action="ignore"), pytest.raises(ValueError, match=r".") as error:
+        read(path, *flags)
+    return str(error.value)

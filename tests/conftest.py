@@ -16,3 +16,8 @@ def field():
     data = make_map(prior, random_state=0)
     data.z.flags.writeable = False
     return data
+
+
+@pytest.fixture
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

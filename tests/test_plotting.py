@@ -136,3 +136,9 @@ def test_without_matplotlib_the_message_gives_the_install_command(model, monkeyp
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
         DensityDisplay.from_estimator(model)
+
+
+def test_a_one_sided_model_has_a_scale_from_zero():
+    fitted = TwoGroupsFDR(alternative=AltEstimator(side="positive")).fit(chain_z())
+    artists = MapDisplay.from_estimator(fitted, grid=(10, 20)).artists_
+    assert [artist.get_clim()[0] for artist in artists] == [0, 0, 0]

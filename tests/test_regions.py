@@ -9,6 +9,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
 from skfdrsmooth import AltEstimator, FDRSmoother, TwoGroupsFDR, region_table
+from skfdrsmooth._regions import Regions
 from skfdrsmooth.datasets import make_map
 from skfdrsmooth.graphs import chain_graph
 
@@ -84,3 +85,20 @@ def test_signs_and_peaks_are_relative_to_the_null(field):
     )
     assert centred["sign"][0] == -1
     assert shifted[["sign", "size", "peak_node"]].equals(centred[["sign", "size", "peak_node"]])
+
+
+def test_a_tied_peak_is_the_middle_of_the_largest_tie_and_the_rest_are_subpeaks():
+    z = np.array([8, 3, 3, 3, 8, 8, 8, 8, 8, 4, 5, 3, 3, 6, 3.0])
+    model = by_hand(adjacency=chain_graph(15), z_=z, posterior_=z / 8, discoveries_=z > 0)
+    assert list(region_table(model)["peak_node"]) == [6]
+    regions = Regions(model, lambda nodes: nodes[:, None])
+    subpeaks = regions.subpeaks(lambda nodes: pd.DataFrame({"node": nodes}), None)
+    assert list(subpeaks["peak_node"]) == [0, 13]  # 10 is too near 13
+
+
+@pytest.mark.parametrize("rule", ["weighted", "masked"])
+def test_expected_false_is_a_bound_from_q_values_unless_posteriors_chose(rule):
+    qvalues = np.array([0.1, 0.02, 0.01, 0.05, 0.03, np.nan, 0.001])
+    table = region_table(by_hand(control_=rule, qvalues_=qvalues))
+    np.testing.assert_allclose(table["expected_false"], [0.05 * 5, 0.1 * 6, 0.001 * 1])
+    np.testing.assert_allclose(table["mean_posterior"], [0.85, 0.85, 1])

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from skfdrsmooth._files import no_data
 from skfdrsmooth._files.distributions import COUNTS
-from skfdrsmooth._files.limits import check_tests
+from skfdrsmooth._files.limits import MAX_TESTS, check_limit, check_tests
 from skfdrsmooth._files.selection import check_not_selected
 from skfdrsmooth._files.statistics import Statistic, convert
 from skfdrsmooth._files.wording import doubt, option
@@ -58,6 +58,7 @@ def find_tests(
         doubt(
             f"Counts of 0 in {name} are left out as background, which favours the rest.", give_mask
         )
+    check_limit(name, tested.sum(), f"{space.unit} with data", MAX_TESTS, give_mask)
     had_data = tested.copy()
     tested[tested] = ~no_data.find_codes(values[tested], name, signed=statistic.family.signed)
     tested &= ~no_data.find_backdrop(np.where(tested, values, np.nan), statistic, name, give_mask)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skfdrsmooth._files.numbers import has_decimal_commas, is_missing, log10_of, parse_numbers
+from skfdrsmooth._files.numbers import has_decimal_commas, is_missing, parse_numbers, tiny_numbers
 from skfdrsmooth._files.tables import Table, list_names
 from skfdrsmooth._files.wording import option
 
@@ -84,9 +84,7 @@ class PValues(Numbers):
     def add(self, cells: Sequence[str], lines: np.ndarray) -> None:
         """Take the next cells."""
         super().add(cells, lines)
-        values = self._parts[-1]
-        for row in np.flatnonzero((values < 1e-300) & ~np.signbit(values)).tolist():
-            self.tiny[self._n_rows + row] = -log10_of(cells[row])
+        self.tiny |= tiny_numbers(cells, self._parts[-1], self._n_rows)
         self._n_rows += len(cells)
 
 

@@ -70,6 +70,19 @@ def header_above(sheet: Sheet, rows: list[Row], start: int) -> Row | None:
     return None
 
 
+def check_titles(sheet: Sheet, first_line: int) -> None:
+    """Refuse a row of numbers among the lines that are skipped as titles, above `first_line`."""
+    for line, cells in sheet.top:
+        filled = " ".join(cells).split()
+        n_numbers = sum(map(is_number, filled[:_MAX_EXAMINED_COLUMNS]))
+        is_values = n_numbers > max(1, min(len(filled), _MAX_EXAMINED_COLUMNS) / 2)
+        if line < first_line and is_values and not is_remark(cells[0]):
+            raise ValueError(
+                f"Line {line} of {sheet.name} holds numbers, but does not fit the rows of "
+                f"{sheet.width} cells below it. Fill in its missing cells with NA, or remove it."
+            )
+
+
 def lacks_row_names(sheet: Sheet, names: list[str], below: list[Row]) -> bool:
     """Say whether this is R's write.table, which gives its column of row names no name."""
     rows = [row.cells for row in below[:N_SAMPLED] if any(row.cells)]

@@ -163,6 +163,7 @@ def take_map(
     if varies:
         values, *parameters = np.moveaxis(values, -1, 0)
         lacking = np.logical_and.reduce([each == 0 for each in parameters])
+        lacking |= np.isnan(parameters).any(axis=0)
         values = np.where(lacking, np.nan, values)
     else:
         parameters = [float(header[f"intent_p{i}"]) for i in (1, 2, 3)] if code else []

@@ -3,16 +3,22 @@
 import math
 import re
 import string
-from collections.abc import Sequence
-from itertools import chain
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from skfdrsmooth._files.headers import find_header
+from skfdrsmooth._files.headers import check_titles, find_header
 from skfdrsmooth._files.images import reading
 from skfdrsmooth._files.limits import MAX_TESTS, check_limit, check_tests, describe_shape
-from skfdrsmooth._files.numbers import has_decimal_commas, is_missing, is_number, parse_numbers
+from skfdrsmooth._files.numbers import (
+    has_decimal_commas,
+    is_missing,
+    is_number,
+    parse_numbers,
+    tiny_numbers,
+)
 from skfdrsmooth._files.tables import list_names, wrong_width
 from skfdrsmooth._files.text import Sheet, is_remark
 from skfdrsmooth._files.wording import doubt, option
@@ -21,7 +27,21 @@ from skfdrsmooth._files.wording import doubt, option
 WIDE = 30
 
 
-def read_npy(path: Path) -> np.ndarray:
+class Matrix(NamedTuple):
+    """Numbers, and -log10 of those that are too small for a float, where the text has any."""
+
+    values: np.ndarray
+    tiny: np.ndarray | None = None  # NaN in the other cells
+
+    def part(self, rows: Any, columns: Any) -> "Matrix":
+        """Return some rows and columns."""
+        return Matrix(
+            self.values[rows][:, columns],
+            None if self.tiny is None else self.tiny[rows][:, columns],
+        )
+
+
+def read_npy(path: Path) -> Matrix:
     """Read an array of up to three dimensions. Its header is checked before its data are read."""
     kind = "a NumPy array of numbers"
     with reading(path.name, kind), path.open("rb") as file:
@@ -38,10 +58,10 @@ def read_npy(path: Path) -> np.ndarray:
     check_tests(path.name, math.prod(shape), len(shape))
     with reading(path.name, kind):
         values = np.array(npy.open_memmap(path, mode="r"), dtype=float, order="C")
-    return _without_axes(values, path.name, True) if values.ndim == 2 else values
+    return _without_axes(Matrix(values), path.name, True) if values.ndim == 2 else Matrix(values)
 
 
-def read_matrix(sheet: Sheet) -> np.ndarray:
+def read_matrix(sheet: Sheet) -> Matrix:
     """Read a matrix, without its header or row names, and refuse what may be a table."""
     subject, n_cells = sheet.name, (sheet.file.n_lines - len(sheet.top)) * (sheet.width - 1)
     check_limit(subject, n_cells, "cells or more", MAX_TESTS, "Analyse it in parts.")
@@ -51,6 +71,8 @@ def read_matrix(sheet: Sheet) -> np.ndarray:
         raise ValueError(f"{sheet.name} has no row of numbers.")
     line = 1 + max((row.line for row in sheet.top[:start] if any(row.cells)), default=0)
     names = [] if header is None else [""] * (sheet.width - len(header.cells)) + header.cells
+    if header is None:
+        check_titles(sheet, line)
     if not names and _labels_the_columns(body):
         line, names = sheet.top[start].line + 1, body.pop(0)
         doubt(
@@ -61,55 +83,74 @@ def read_matrix(sheet: Sheet) -> np.ndarray:
     first = int(len(names) > 1 and (not names[0] or is_text))
     if header is not None:
         _check_header(sheet, [name for name in names[first:] if name], names)
-    values, filled = _read_cells(sheet, max(line, sheet.first_line), first)
-    values = _without_margins(values, filled, sheet.name)
-    return _without_axes(values, sheet.name, bool(names) or sheet.width >= WIDE)
+    matrix, filled = _read_cells(sheet, max(line, sheet.first_line), first)
+    matrix = _without_margins(matrix, filled, sheet.name)
+    return _without_axes(matrix, sheet.name, bool(names) or sheet.width >= WIDE)
 
 
-def _read_cells(sheet: Sheet, first_line: int, first: int) -> tuple[np.ndarray, np.ndarray]:
+def _read_cells(sheet: Sheet, first_line: int, first: int) -> tuple[Matrix, np.ndarray]:
     """Return the numbers from column `first` on, and which cells are not empty."""
-    width, mark = sheet.width - first, None
-    parts, filled, all_lines, notes = [], [], [], []
-    for batch_lines, batch in sheet.batches(first_line):
-        rows, lines = [], []
-        for line, cells in zip(batch_lines.tolist(), batch, strict=True):
-            is_blank = not "".join(cells).strip()
-            if is_remark(cells[0]) or (is_blank and len(cells) != sheet.width):
-                notes.append(line)
-                continue
-            if len(cells) < sheet.width or any(map(str.strip, cells[sheet.width :])):
-                raise wrong_width(sheet, line, len(cells), sheet.width)
-            rows.append(cells[first : sheet.width])
-            lines.append(line)
-        flat = list(chain.from_iterable(rows))
-        mark = mark or ("," if has_decimal_commas(flat) else None)
+    width, mark, n_cells = sheet.width - first, None, 0
+    parts, filled, all_lines = [], [], []
+    tiny: dict[int, float] = {}
+    notes: list[int] = []
+    for lines, rows in _batches(sheet, first_line, notes):
+        cells = [cell for row in rows for cell in row[first : sheet.width]]
+        mark = mark or ("," if has_decimal_commas(cells) else None)
 
         def place(index: int, lines: list[int] = lines) -> str:
             return f"{sheet.name}, line {lines[index // width]}, column {first + index % width + 1}"
 
         try:
-            parts.append(parse_numbers(flat, place, mark))
+            parts.append(parse_numbers(cells, place, mark))
         except ValueError as error:
             advice = f"If this is a table and not a matrix, give {option('column')}."
             raise ValueError(f"{error} {advice}") from error
-        filled.append(np.fromiter(map(bool, flat), bool, len(flat)))
+        tiny |= tiny_numbers(cells, parts[-1], n_cells)
+        filled.append(np.fromiter(map(bool, cells), bool, len(cells)))
         all_lines += lines
+        n_cells += len(cells)
     values, is_filled = (np.concatenate(each).reshape(-1, width) for each in (parts, filled))
-    # A line with nothing on it is an empty row too, unless that is how the lines are spaced.
-    rows_at = np.array(all_lines) - np.searchsorted(notes, all_lines)
-    gaps = np.diff(rows_at) - 1
-    if gaps.any() and not gaps.all():
-        if sheet.width > 1:
-            doubt(
-                f"{sheet.name} has blank lines between its rows, first after line "
-                f"{all_lines[(gaps > 0).argmax()]}. They are skipped.",
-                "If they are rows with no data, fill them with NA to keep their place.",
-            )
-        else:
-            spread = np.full((rows_at[-1] - rows_at[0] + 1, 1), np.nan)
-            spread[rows_at - rows_at[0]] = values
-            return spread, ~np.isnan(spread)
-    return values, is_filled
+    matrix = Matrix(values, np.full(values.shape, np.nan) if tiny else None)
+    if matrix.tiny is not None:
+        matrix.tiny.put(list(tiny), list(tiny.values()))
+    return _with_blank_lines(matrix, all_lines, notes, sheet), is_filled
+
+
+def _batches(
+    sheet: Sheet, first_line: int, notes: list[int]
+) -> Iterator[tuple[list[int], list[Sequence[str]]]]:
+    """Yield lines and their rows, each of full width. The lines of comments go to `notes`."""
+    for batch_lines, batch in sheet.batches(first_line):
+        rows, lines = [], []
+        for line, cells in zip(batch_lines.tolist(), batch, strict=True):
+            if is_remark(cells[0]) or (len(cells) != sheet.width and not "".join(cells).strip()):
+                notes.append(line)
+            elif len(cells) < sheet.width or any(map(str.strip, cells[sheet.width :])):
+                raise wrong_width(sheet, line, len(cells), sheet.width)
+            else:
+                rows.append(cells)
+                lines.append(line)
+        yield lines, rows
+
+
+def _with_blank_lines(matrix: Matrix, lines: list[int], notes: list[int], sheet: Sheet) -> Matrix:
+    """In one column, a blank line is a missing value, unless that is how the lines are spaced."""
+    places = np.array(lines) - np.searchsorted(notes, lines)
+    gaps = np.diff(places) - 1
+    if gaps.all() or not gaps.any():
+        return matrix
+    if sheet.width > 1:
+        doubt(
+            f"{sheet.name} has blank lines between its rows, first after line "
+            f"{lines[(gaps > 0).argmax()]}. They are skipped.",
+            "If they are rows with no data, fill them with NA to keep their place.",
+        )
+        return matrix
+    every = np.arange(places[0], places[-1] + 1)
+    spread = matrix.part(np.searchsorted(places, every), slice(None))
+    spread.values[~np.isin(every, places)] = np.nan
+    return spread
 
 
 def _check_header(sheet: Sheet, names: list[str], all_names: list[str]) -> None:
@@ -134,16 +175,16 @@ def _check_header(sheet: Sheet, names: list[str], all_names: list[str]) -> None:
     )
 
 
-def _without_margins(values: np.ndarray, filled: np.ndarray, name: str) -> np.ndarray:
+def _without_margins(matrix: Matrix, filled: np.ndarray, name: str) -> Matrix:
     """Drop empty rows and columns around the matrix, unless that is how this file says NA."""
     rows, columns = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0))
-    if not len(rows) or values.shape[1] == 1 or not filled[np.ix_(rows, columns)].all():
-        return values
-    kept = values[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-    if kept.shape != values.shape:
+    if not len(rows) or filled.shape[1] == 1 or not filled[np.ix_(rows, columns)].all():
+        return matrix
+    kept = matrix.part(slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1))
+    if kept.values.shape != filled.shape:
         doubt(
             f"{name} has wholly empty rows or columns around it, which are left out, so the matrix "
-            f"is {describe_shape(kept.shape)}.",
+            f"is {describe_shape(kept.values.shape)}.",
             "To keep their place, fill them with NA.",
         )
     return kept
@@ -167,17 +208,18 @@ def _loose_numbers(cells: Sequence[str]) -> np.ndarray:
         return np.full(len(cells), np.nan)
 
 
-def _without_axes(values: np.ndarray, name: str, is_matrix: bool) -> np.ndarray:
+def _without_axes(matrix: Matrix, name: str, is_matrix: bool) -> Matrix:
     """Drop outer rows and columns of times, frequencies or ids. A table may start so too."""
+    values = matrix.values
     if min(values.shape) < 2:
-        return values
+        return matrix
     n_rows, n_columns = values.shape
     inner_row = values[max(n_rows // 2, 1)]
     rows = [i for i in {0, n_rows - 1} if _is_axis(values[i, 1:], inner_row[1:])]
-    body = np.delete(values, rows, axis=0)
-    inner_column = body[:, max(n_columns // 2, 1)]
+    body = np.delete(np.arange(n_rows), rows)
+    inner_column = values[body, max(n_columns // 2, 1)]
     ends = sorted({0, min(1, n_columns - 1), n_columns - 1})
-    columns = [j for j in ends if _is_axis(body[:, j], inner_column)]
+    columns = [j for j in ends if _is_axis(values[body, j], inner_column)]
     if columns and not (is_matrix or rows):
         raise ValueError(
             f"{'The first column' if columns[0] == 0 else f'Column {columns[0] + 1}'} of {name} "
@@ -191,7 +233,9 @@ def _without_axes(values: np.ndarray, name: str, is_matrix: bool) -> np.ndarray:
                 f"{name} rises or falls steadily, so it is left out as the labels of an axis, such "
                 "as time or frequency."
             )
-    return np.delete(body, columns, axis=1)
+    return (
+        matrix.part(body, np.delete(np.arange(n_columns), columns)) if rows or columns else matrix
+    )
 
 
 def _is_axis(line: np.ndarray, inner: np.ndarray) -> bool:

@@ -13,9 +13,10 @@ from skfdrsmooth._files.wording import option
 from skfdrsmooth.graphs import mesh_graph
 
 STRUCTURE = "AnatomicalStructurePrimary"
+# As FreeSurfer, the Human Connectome Project and BIDS name them. "Left" could be a hand.
 HEMISPHERES = {
-    "CortexLeft": r"(^|[._-])(lh|L|left)[._-]",
-    "CortexRight": r"(^|[._-])(rh|R|right)[._-]",
+    "CortexLeft": r"(^|\.)lh\.|\.L\.|hemi-L",
+    "CortexRight": r"(^|\.)rh\.|\.R\.|hemi-R",
 }
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from skfdrsmooth._files.distributions import FAMILIES
 from skfdrsmooth._files.statistics import Statistic
 from skfdrsmooth._files.wording import doubt
 
@@ -17,13 +16,14 @@ def find_codes(values: np.ndarray, source: str, *, signed: bool = True) -> np.nd
     """Return where values are a code such as -9999, far from any other value, and say so."""
     found = np.isfinite(values) & (abs(values) >= _FILL_VALUES)
     extreme = values[abs(values) > 7] if signed else values[(values > 7) | (values < 0)]
-    codes = np.array([*_CODES, -9, -1], dtype=values.dtype)
+    # Values that were once in single precision have lost the last digits of a code like 999.9.
+    codes, extreme = np.array([*_CODES, -9, -1], np.float32), _single(extreme)
     for code in codes[np.isin(codes, extreme)]:
         n_equal = np.count_nonzero(extreme == code)
         n_near = np.count_nonzero(abs(extreme - code) < 0.2 * abs(code))
         # A lone -9 may well be a statistic.
         if n_near == n_equal and not (signed and code == -9 and n_equal == 1):
-            found |= values == code
+            found |= _single(values) == code
     if found.any():
         listed = " or ".join(f"{code:g}" for code in np.unique(values[found])[:3])
         doubt(
@@ -89,8 +89,8 @@ def warn_if_filled(values: np.ndarray, z: np.ndarray, statistic: Statistic, sour
     value, count, runner_up = _commonest(values[seen])
     if count < max(20, 0.03 * np.count_nonzero(seen), 5 * runner_up):
         return
-    size = abs(z) if FAMILIES[str(statistic.name)].signed else z
-    level = size[(values == value) & seen][0]
+    level = z[(values == value) & seen][0]
+    size, level = (-z, -level) if statistic.family.signed and level < 0 else (z, level)
     n_just_below = np.count_nonzero((size < level) & (size > 0.75 * min(level, 4)))
     is_ceiling = level > 2 and level >= np.nanmax(size) and n_just_below > count / 5
     if level not in (0, -np.inf) and not is_ceiling:  # The fit itself reports those two.
@@ -106,6 +106,10 @@ def rim(values: np.ndarray) -> np.ndarray:
     axes = [axis for axis, size in enumerate(values.shape) if size > 3]
     faces = [values.take([0, -1], axis).ravel() for axis in axes] if len(axes) > 1 else []
     return np.concatenate([np.empty(0, values.dtype), *faces])
+
+
+def _single(values: np.ndarray) -> np.ndarray:
+    return values.clip(-_FILL_VALUES, _FILL_VALUES).astype(np.float32)
 
 
 def _commonest(values: np.ndarray) -> tuple[float, int, int]:

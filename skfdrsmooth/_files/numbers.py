@@ -56,9 +56,14 @@ def with_decimal_point(cell: str) -> str:
     return cell.translate(_TIDY).replace(" ", "").replace(".", "").replace(",", ".")
 
 
-def log10_of(cell: str) -> float:
-    """Return the logarithm of a number that may be too small for a float, such as 1e-400."""
-    return float(Decimal(cell.strip().translate(_TIDY).replace(",", ".")).log10())
+def tiny_numbers(cells: Sequence[str], values: np.ndarray, offset: int) -> dict[int, float]:
+    """Return -log10 of the numbers too small for a float, such as 1e-400, by index plus offset."""
+    tiny = {}
+    for index in np.flatnonzero((values < 1e-300) & ~np.signbit(values)).tolist():
+        with suppress(ArithmeticError):  # An exponent of twenty digits may as well be 0.
+            if exact := Decimal(cells[index].strip().translate(_TIDY).replace(",", ".")):
+                tiny[offset + index] = -float(exact.log10())
+    return tiny
 
 
 def parse_numbers(

@@ -52,7 +52,7 @@ def write_results(
     The columns in `with_commas` are numbers with decimal commas, and get points.
     """
 
-    def rows() -> Iterator[Iterable[Iterable[str]]]:
+    def rows() -> Iterator[Iterable[Sequence[str]]]:
         start = 0
         for batch in table.batches():
             own = [_as_texts(cells) for cells in batch.columns]
@@ -81,8 +81,8 @@ def write_matrix(path: Path, values: np.ndarray) -> None:
     if path.suffix == ".npy":
         np.save(path, values)
     else:
-        rows = (_spell(row, missing="NaN") for row in values.reshape(len(values), -1))
-        _write_rows(path, None, [rows])
+        parts = np.array_split(values.reshape(len(values), -1), values.size // 100_000 + 1)
+        _write_rows(path, None, ([_spell(row, missing="NaN") for row in part] for part in parts))
 
 
 def as_text(cell: str) -> str:
@@ -110,11 +110,17 @@ def _spell(values: np.ndarray, missing: str = "") -> list[str]:
 
 
 def _write_rows(
-    path: Path, header: Sequence[str] | None, batches: Iterable[Iterable[Iterable[str]]]
+    path: Path, header: Sequence[str] | None, batches: Iterable[Iterable[Sequence[str]]]
 ) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         if header is not None:
             writer.writerow(map(as_text, header))
-        for rows in batches:
-            writer.writerows(rows)
+        for batch in batches:
+            rows = list(batch)
+            # Where no cell needs quoting, joining gives the same text several times faster.
+            text = "\n".join([*map(",".join, rows), ""])
+            if text.count(",") + text.count("\n") == sum(map(len, rows)) and '"' not in text:
+                file.write(text)
+            else:
+                writer.writerows(rows)

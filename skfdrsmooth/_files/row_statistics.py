@@ -58,6 +58,13 @@ class RowStatistics:
         self._own_p = Guesses(table, p_column or 0, mark) if is_checked else None
 
     @property
+    def mark(self) -> str | None:
+        """A comma if that is the decimal mark of any of these columns."""
+        return next(
+            (each.mark for each in (self.main, self.sign, self.se) if each and each.mark), None
+        )
+
+    @property
     def columns(self) -> list[Column | None]:
         """What to collect."""
         return [self.main, self.sign, self.se, self._own_p]

@@ -13,7 +13,7 @@ def check_not_selected(z: np.ndarray, signed: bool, source: str) -> None:
     blank = (z == 0) | (np.isneginf(z) & (not signed))
     size = z[np.isfinite(z) & ~blank]
     size = abs(size) if signed else size
-    if len(size) < 8:
+    if len(size) < 3 or (len(size) < 8 and size.min() < 2.3):
         return
     least, low, middle = np.quantile(size, [0, 0.1, 0.5])
     # A smaller gap can be chance if the tests are few, or come from coarse or discrete values.
@@ -24,7 +24,7 @@ def check_not_selected(z: np.ndarray, signed: bool, source: str) -> None:
     p = (2 if signed else 1) * stats.norm.sf(least)
     problem = (
         f"No test in {source} has a p-value above {p:.2g}"
-        f"{', apart from those of 1' if blank.any() else ''}, so it seems to be thresholded "
+        f"{' and below 1' if blank.any() else ''}, so it seems to be thresholded "
         "already, or to list only selected results."
     )
     advice = "The false discovery rate needs every test that was made: give the unthresholded ones."

@@ -40,9 +40,12 @@ _NOT_TEXT = {
     b"\x89HDF": "an HDF5 file. Save the map as CSV or .npy",
     b"MATLAB 5": "a MATLAB file. Save the map as CSV or .npy",
 }
-# Those that programs write. Among all that exist, a few short names fit too many.
-_CODE_PAGES = ["cp1251", "koi8_r", "cp866", "cp932", "euc_jp", "gb18030", "cp950", "cp949"]
-_CODE_PAGES += ["cp1250", "cp1253", "cp1255", "cp1256", "cp874"]
+# Only those that programs write. Among all that exist, a few names would fit too many.
+_CYRILLIC = ["cp1251", "koi8_r", "cp866"]
+_EAST_ASIAN = ["cp932", "euc_jp", "gb18030", "cp950", "cp949"]
+_OTHERS = ["cp1250", "cp1253", "cp1255", "cp1256", "cp874"]
+_FEW_BYTES = 300  # too few for the frequencies of letters to tell
+_CYRILLIC_WORDS = r"(?:[\u0400-\u042f]?+[\u0430-\u045f]*+(?: |$))+"
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]*")
 
 
@@ -52,6 +55,7 @@ class TextFile(NamedTuple):
     path: Path
     encoding: str
     n_lines: int
+    has_quotes: bool
 
     def blocks(self) -> Iterator[str]:
         """Yield the text in pieces that end at the end of a line."""
@@ -70,7 +74,7 @@ class TextFile(NamedTuple):
 
 def open_text(path: Path, max_lines: int, likely_encoding: str | None = None) -> TextFile:
     """Go through a file's bytes once, which is quick, to settle its encoding and its size."""
-    name, encoding = path.name, None
+    name, encoding, has_quotes = path.name, None, False
     n_newlines = n_returns = line_bytes = 0
     utf8, first_fault, foreign = codecs.getincrementaldecoder("utf-8")(), 0, bytearray()
     with _opened(path) as stream:
@@ -84,6 +88,7 @@ def open_text(path: Path, max_lines: int, likely_encoding: str | None = None) ->
                 except UnicodeDecodeError as error:
                     line = n_newlines + block.count(b"\n", 0, error.start) + 1
                     first_fault = first_fault or line
+            has_quotes |= b'"' in block
             n_newlines += block.count(b"\n")
             n_returns += 0 if n_newlines else block.count(b"\r")
             last_end = max(block.rfind(b"\n"), block.rfind(b"\r"))
@@ -104,7 +109,7 @@ def open_text(path: Path, max_lines: int, likely_encoding: str | None = None) ->
             f"{name} is not UTF-8 (see line {first_fault}), so it is read as {encoding}.",
             "Numbers are not affected; if letters look wrong in the results, save it as UTF-8.",
         )
-    return TextFile(path.absolute(), encoding or "utf-8", max(n_newlines, n_returns))
+    return TextFile(path.absolute(), encoding or "utf-8", max(n_newlines, n_returns), has_quotes)
 
 
 @contextmanager
@@ -164,8 +169,18 @@ def _code_page(words: bytes, likely: str | None, name: str) -> str:
     n_in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{2,}|[\x81-\x83].", words)))
     is_western = 2 * n_in_runs < len(re.findall(rb"[\x80-\xff]", words))
     distinct = b" ".join(dict.fromkeys(words.split()))
-    found = charset_normalizer.from_bytes(distinct, cp_isolation=_CODE_PAGES, threshold=0.5)
-    candidates = [likely, "cp1252" if is_western else None, *(m.encoding for m in found), "cp1252"]
+    known, candidates = (
+        _CYRILLIC + _EAST_ASIAN + _OTHERS,
+        [likely, "cp1252" if is_western else None],
+    )
+    if len(distinct) < _FEW_BYTES and not is_western:
+        # Read in the wrong code page, Cyrillic has capitals in the middle of its words.
+        for page in _CYRILLIC:
+            text = distinct.replace(b"_", b" ").decode(page, "replace")
+            candidates += [page] if re.fullmatch(_CYRILLIC_WORDS, text) else []
+        known = _EAST_ASIAN
+    found = charset_normalizer.from_bytes(distinct, cp_isolation=known, threshold=0.5)
+    candidates += [*(match.encoding for match in found), "cp1251", "cp1252"]
     for encoding in filter(None, candidates):
         try:
             words.decode(encoding)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skfdrsmooth._files.headers import fold, lacks_row_names, matches
+from skfdrsmooth._files.headers import check_titles, fold, lacks_row_names, matches
 from skfdrsmooth._files.numbers import is_number
 from skfdrsmooth._files.text import Row, Sheet, is_remark
 from skfdrsmooth._files.wording import doubt, option
@@ -44,6 +44,8 @@ class Table:
         if not rows:
             raise ValueError(f"{sheet.name} has no row of numbers below its header.")
         self._first_line = rows[0].line
+        if header is None:
+            check_titles(sheet, self._first_line)
         names = self._heading or [""] * sheet.width
         if header is not None and lacks_row_names(sheet, names, rows):
             names = ["", *names]
@@ -111,7 +113,7 @@ class Table:
 
     def _resized(self, row: Row, short: list[tuple[int, int]]) -> list[str]:
         width, cells = len(self.header), row.cells
-        if not self.sheet.quoted and len(words := " ".join(cells).split()) == width:
+        if self.sheet.mixed_blanks and len(words := " ".join(cells).split()) == width:
             return words  # BED lets the separator change from line to line.
         may_pad = self.has_header and self.sheet.separator != " "
         if any(cells[width:]) or (len(cells) < width and not may_pad):

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, compress, islice, pairwise
@@ -20,7 +20,7 @@ from skfdrsmooth._files.wording import doubt
 
 N_SAMPLED = 200  # Lines examined for the separator and the header.
 _SAMPLED_CHARACTERS = 500_000
-_BATCH_CELLS = 100_000
+_BATCH_CELLS = 20_000
 
 _SEPARATORS = "\t;,| "
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
@@ -48,6 +48,7 @@ class Sheet:
     width: int  # the usual number of cells in a row
     sample: list[str]  # the first lines that are not comments
     quoted: bool = True  # whether quotation marks enclose cells
+    mixed_blanks: bool = False  # whether a line may have spaces in place of its tabs
     first_line: int = 1
 
     @property
@@ -68,15 +69,16 @@ class Sheet:
                     return self._without_units(rows)
         return self._without_units(rows)
 
-    def batches(self, first_line: int) -> Iterator[tuple[np.ndarray, list[list[str]]]]:
+    def batches(self, first_line: int) -> Iterator[tuple[np.ndarray, list[Sequence[str]]]]:
         """Yield the rows that are not blank, untrimmed, with the number of each one's line."""
         lines = chain.from_iterable(_lines(b, self.separator) for b in self.file.blocks())
         reader = _split(islice(lines, first_line - 1, None), self.separator, self.quoted, True)
         next_line = first_line
         while True:
-            rows: list[list[str]] = []
+            rows: list[Sequence[str]] = []
             try:
-                rows.extend(islice(reader, _BATCH_CELLS // self.width + 1))
+                # The garbage collector soon stops watching a tuple of text, but never a list.
+                rows.extend(map(tuple, islice(reader, _BATCH_CELLS // self.width + 1)))
             except csv.Error as error:
                 line = next_line + int(self._spans(rows, next_line).sum())
                 raise ValueError(
@@ -94,7 +96,7 @@ class Sheet:
             if any(filled):
                 yield numbers[filled], list(compress(rows, filled))
 
-    def _spans(self, rows: list[list[str]], line: int) -> np.ndarray:
+    def _spans(self, rows: list[Sequence[str]], line: int) -> np.ndarray:
         """Count each row's lines, and refuse a quoted cell that has swallowed other rows."""
         spans = np.array([1 + "".join(cells).count("\n") for cells in rows], dtype=int)
         for index in np.flatnonzero(spans > 1):
@@ -139,12 +141,42 @@ def read_sheet(
     separators = hint[1] if hint else _SEPARATORS
     if not several_columns and not hint and _commas_are_decimal(sample):
         separators = separators.replace(",", "")
-    return Sheet(file, *_choose_separator(sample, separators), sample, first_line=first_line)
+    separator, width = _choose_separator(sample, separators)
+    quoted = not (
+        separator in "\t " and file.has_quotes and _has_stray_quote(file, separator, width)
+    )
+    return Sheet(file, separator, width, sample, quoted, first_line=first_line)
 
 
 def is_remark(text: str) -> bool:
     """Say whether a line is a comment, or an instruction to a genome browser."""
     return _REMARK.match(text) is not None
+
+
+def _has_stray_quote(file: TextFile, separator: str, width: int) -> bool:
+    """Say whether a row of full width has a cell that only starts like a quoted one."""
+    blank = r"\t" if separator == "\t" else r"\t "
+    opening = re.compile(rf'(?<![^\n{blank}])"(?:[^"\n]|"")*+(?:\n|"(?! *(?:[\n{blank}]|$)))')
+    for block in file.blocks():
+        for found in opening.finditer(block):
+            start = block.rfind("\n", 0, found.start()) + 1
+            pair = block[start : found.end() + 10_000].split("\n")[:2]
+            widths = {len(line.split(separator.strip(" ") or None)) for line in pair if line}
+            if (
+                widths == {width}
+                and not is_remark(pair[0])
+                and not _is_well_quoted(pair[0], separator)
+            ):
+                return True
+    return False
+
+
+def _is_well_quoted(line: str, separator: str) -> bool:
+    try:
+        next(_split(_lines(line, separator), separator, True, True))
+    except csv.Error:
+        return False
+    return True
 
 
 def _sample(file: TextFile, first_line: int, *, remarks: bool) -> list[str]:

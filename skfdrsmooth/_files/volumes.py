@@ -43,6 +43,8 @@ def read_volume(
     inside = None if mask_img is None else _mask_on(image, name, mask_img)
     space = Space("voxels", grid_graph, mask_setting, _pockets)
     tested, z = find_tests(stored.values, inside, statistic, name, space)
+    if statistic.name == "p" and inside is None:
+        _warn_about_halo(tested, z, name, mask_setting)
     nibabel = import_extra("nibabel", "neuro")
     if isinstance(image, nibabel.AnalyzeImage) and not _states_its_space(image):
         doubt(
@@ -99,6 +101,8 @@ def _load(given: Any, parameter: str) -> tuple[Any, str]:
     if isinstance(given, str | os.PathLike):
         path = Path(given).expanduser()
         image, name = open_image(path), path.name
+    elif isinstance(given, nibabel.spatialimages.SpatialImage) and given.get_filename():
+        name = Path(given.get_filename()).name
     if not isinstance(image, nibabel.spatialimages.SpatialImage) or image.affine is None:
         raise ValueError(
             f"{name} must be a volume with an affine, such as a NIfTI file or image, but it is a "
@@ -129,6 +133,19 @@ def _voxels(image: Any, name: str, volume: int | None, *, is_mask: bool = False)
 
 def _pockets(zeros: np.ndarray) -> np.ndarray:
     return zeros & ndimage.binary_fill_holes(~zeros.squeeze()).reshape(zeros.shape)
+
+
+def _warn_about_halo(tested: np.ndarray, z: np.ndarray, name: str, mask_setting: str) -> None:
+    """Warn if small p-values line the background, with whose zeros resampling has mixed them."""
+    is_inner, is_small = ndimage.binary_erosion(tested, border_value=1)[tested], z > 2.33
+    if min(is_inner.sum(), (~is_inner).sum()) >= 50:
+        outer, inner = is_small[~is_inner].mean(), is_small[is_inner].mean()
+        if outer > max(0.2, 1.5 * inner):
+            doubt(
+                f"{outer:.0%} of the p-values that touch the background of {name} are below 0.01, "
+                "as when a map of p is resampled.",
+                f"Resample the z or t map instead, or leave them out with {option(mask_setting)}.",
+            )
 
 
 def _mask_on(image: Any, image_name: str, mask_img: Any) -> np.ndarray:

@@ -71,7 +71,8 @@ def _words(name: str, value: Any) -> list[str]:
     flag = f"--{name.replace('_', '-')}"
     if value is True:
         return [flag]
-    values = [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+    items = value if isinstance(value, list | tuple) else [value]
+    values = [str(i).removesuffix(".0") if isinstance(i, float) else str(i) for i in items]
     # A name such as -log10p would be taken for a flag if it stood alone.
     if any(item.startswith("-") for item in values):
         return [f"{flag}={item}" for item in values]

@@ -6,7 +6,7 @@ import numpy as np
 
 from skfdrsmooth._checks import import_extra
 from skfdrsmooth._files.volumes import to_millimetres
-from skfdrsmooth.plotting._common import GREEN, GREY, colours
+from skfdrsmooth.plotting._common import GOLD, GREY, colours
 
 _N_SHADES = 32
 
@@ -32,7 +32,7 @@ class Hemisphere(NamedTuple):
 
 def fits_template(voxels: Voxels) -> bool:
     """Say whether the voxels fill a brain of the MNI template's size, where the template has it."""
-    brain = import_extra("nilearn.datasets", "neuro").load_mni152_brain_mask(resolution=2)
+    brain = import_extra("nilearn.datasets", "neuro").load_mni152_brain_mask(resolution=1)
     points = to_millimetres(voxels.indices[:: len(voxels.indices) // 20_000 + 1], voxels.affine)
     at = to_millimetres(points, np.linalg.inv(brain.affine)).round().astype(int)
     at = at.clip(0, np.array(brain.shape) - 1)
@@ -56,7 +56,7 @@ def draw_planes(
     height = 0.48 if on_template else 0.96
     shown = _image(voxels, z.clip(style["vmin"], style["vmax"]))
     if on_template:
-        background = import_extra("nilearn.datasets", "neuro").load_mni152_template(resolution=2)
+        background = import_extra("nilearn.datasets", "neuro").load_mni152_template(resolution=1)
         ax = figure.add_axes((0, 0.01, 0.9, height))
         glass = plotting.plot_glass_brain(None, axes=ax, display_mode="ortho", plot_abs=False)
         if z[voxels.nodes].any():
@@ -76,7 +76,7 @@ def draw_planes(
         resampling_interpolation="nearest",
         **grey,
     )
-    for image, colouring in (shown, style), (_image(voxels, marked), {"cmap": colours([GREEN])}):
+    for image, colouring in (shown, style), (_image(voxels, marked), {"cmap": colours([GOLD])}):
         if image.dataobj.any():
             planes.add_overlay(image, threshold=1e-6, colorbar=False, **colouring)
     _colour_bar(figure, style)
@@ -96,13 +96,13 @@ def draw_meshes(
     # A face takes the highest code of its corners, so a lone vertex shows. Codes rise with |z|.
     sizes = np.repeat(np.linspace(0, style["vmax"], _N_SHADES), 2) + 1e-9
     levels = (sizes * np.tile([1, -1], _N_SHADES) - style["vmin"]) / (style["vmax"] - style["vmin"])
-    palette = colours([GREY, GREEN, *style["cmap"](levels.clip(0, 1))])
+    palette = colours([GREY, GOLD, *style["cmap"](levels.clip(0, 1))])
     shade = np.minimum(abs(z) / style["vmax"], 1) * (_N_SHADES - 1)
     codes = np.where(marked, 1, np.where(z == 0, 0, 2 + 2 * shade.round() + (z < 0)))
     for row, part in enumerate(hemispheres):
         on_mesh = np.zeros(len(part.coordinates))
         on_mesh[part.vertices] = codes[part.nodes]
-        face_codes = on_mesh[part.faces].max(axis=1).astype(int)
+        face_colours = _lit(palette(on_mesh[part.faces].max(axis=1).astype(int)), part)
         side = {"CortexLeft": "left", "CortexRight": "right"}.get(str(part.structure))
         for column, view in enumerate(["lateral", "medial"]):
             height = 1 / len(hemispheres)
@@ -110,8 +110,8 @@ def draw_meshes(
             ax = figure.add_axes(box, projection="3d")
             mesh = (part.coordinates, part.faces)
             plotting.plot_surf(mesh, hemi=side or "left", view=view, axes=ax, colorbar=False)
-            ax.collections[0].set_facecolor(_lit(palette(face_codes), part))
-            ax.collections[0].set_edgecolor("face")
+            ax.collections[0].set(facecolor=face_colours, edgecolor=face_colours)
+            ax.set_box_aspect(None, zoom=1.55)
             title = (
                 f"{side.capitalize()}, {view}" if side else f"From the {('left', 'right')[column]}"
             )
@@ -138,4 +138,4 @@ def _image(voxels: Voxels, values: np.ndarray) -> Any:
 def _colour_bar(figure: Any, style: dict[str, Any]) -> None:
     scale = import_extra("matplotlib.cm", "plot").ScalarMappable(cmap=style["cmap"])
     scale.set_clim(style["vmin"], style["vmax"])
-    figure.colorbar(scale, cax=figure.add_axes((0.925, 0.25, 0.015, 0.5)), label="z")
+    figure.colorbar(scale, cax=figure.add_axes((0.925, 0.25, 0.015, 0.5))).ax.set_title("z")

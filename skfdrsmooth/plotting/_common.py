@@ -6,7 +6,7 @@ import numpy as np
 
 from skfdrsmooth._checks import import_extra
 
-BLUE, RED, GREY, GREEN = "#2166ac", "#b2182b", "#d4d4d4", "#00b050"
+BLUE, RED, GREY, GOLD = "#2166ac", "#b2182b", "#d4d4d4", "#f0c000"
 MAX_DOTS = 100_000
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from skfdrsmooth.plotting._common import BLUE, GREEN, RED, visible
+from skfdrsmooth.plotting._common import BLUE, GOLD, RED, visible
 
 _MAX_NAMED = 40
 _GREYS = ("#9a9a9a", "#c8c8c8")
@@ -30,7 +30,7 @@ def draw_manhattan(
     marked: np.ndarray,
     signed: bool,
 ) -> None:
-    """Draw -log10 p above the prior. `z` is on the null's scale; `marked` discoveries are green."""
+    """Draw -log10 p above the prior. `z` is on the null's scale; `marked` dots are yellow."""
     figure.set_size_inches(11, 5)
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=[3, 1])
     x = _along_genome(genome, bottom)
@@ -47,18 +47,19 @@ def draw_manhattan(
         (others & (genome.groups % 2 == 1), _GREYS[1], None),
         (plain & ((z > 0) | (not signed)), RED, "Discovered, positive" if signed else "Discovered"),
         (plain & (z <= 0) & signed, BLUE, "Discovered, negative"),
-        (found & marked, GREEN, "Missed by Benjamini-Hochberg"),
+        (found & marked, GOLD, "Missed by Benjamini-Hochberg"),
     ]:
         if chosen.any():
             _dots(top, x[chosen], np.minimum(height[chosen], limit), size, colour, label)
-    _dots(bottom, x, prior, size / 3, "#444444", None)
+    shown = visible(x, prior)
+    bottom.vlines(x[shown], 0, prior[shown], "#555555", linewidth=0.8)
     beyond = np.count_nonzero(height > limit)
     top.set_ylabel(
         "\N{MINUS SIGN}log\N{SUBSCRIPT ONE}\N{SUBSCRIPT ZERO} p"
         + (f" ({beyond:,} drawn at the top)" if beyond else "")
     )
     top.set_ylim(0, 1.04 * limit)
-    bottom.set(ylabel="Prior", ylim=(-0.05, 1.05))
+    bottom.set(ylabel="Prior", ylim=(0, 1.05))
     if found.any():
         top.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, markerscale=2)
     for ax in top, bottom:

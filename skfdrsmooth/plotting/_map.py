@@ -9,7 +9,7 @@ from skfdrsmooth._checks import as_floats, import_extra
 from skfdrsmooth._files.background import is_foreground
 from skfdrsmooth._files.volumes import affine_in_mm
 from skfdrsmooth._regions import coordinate_frame, final_estimator
-from skfdrsmooth.plotting._common import GREEN, GREY, colours, new_figure, z_styles
+from skfdrsmooth.plotting._common import GOLD, GREY, colours, new_figure, z_styles
 from skfdrsmooth.plotting._layouts import Chain, Grid, Points, Slices
 
 
@@ -32,7 +32,7 @@ class MapDisplay:
     affine : array of shape (4, 4), optional
         Takes the voxels of `grid` to millimetres. Slices are then axial, with left on the left.
     marked : array of shape (n_nodes,), optional
-        Discoveries to draw in green, such as those that another method misses.
+        Discoveries to draw in yellow, such as those that another method misses.
     one_sided : bool, default=False
         Start the scale of z at 0, as suits p-values. :meth:`from_estimator` does so for a model
         that tests the positive side.
@@ -170,7 +170,7 @@ class MapDisplay:
                 ax.figure.colorbar(self.artists_[-1], ax=ax, extend=extend, shrink=0.8, pad=0.02)
         if self.marked is not None:
             marked = np.where(np.asarray(self.marked, dtype=bool) & found, z, np.nan)
-            layout.draw(axes[2], marked, strong | {"cmap": colours([GREEN])})
+            layout.draw(axes[2], marked, strong | {"cmap": colours([GOLD])})
         if isinstance(layout, Chain):
             axes[2].set_xlabel(layout.label, parse_math=False)
         self.axes_, self.figure_ = axes, axes[0].figure

@@ -11,7 +11,7 @@ from skfdrsmooth._files.headers import header_above
 from skfdrsmooth._files.images import plain_name
 from skfdrsmooth._files.neighbours import join_sites, order_by_place, rank_groups
 from skfdrsmooth._files.numbers import is_number
-from skfdrsmooth._files.statistics import Statistic
+from skfdrsmooth._files.statistics import Statistic, warn_if_corrected
 from skfdrsmooth._files.tables import Table, list_names
 from skfdrsmooth._files.text import Sheet, is_remark, read_sheet
 from skfdrsmooth._files.wording import option
@@ -19,7 +19,7 @@ from skfdrsmooth.io._formats.rows import RowReading
 from skfdrsmooth.io._reading import Options, Scene
 from skfdrsmooth.plotting._genome import Genome
 
-_SCORES = ["signalValue", "pValue", "qValue"]
+_SCORES = ["signalValue", "pValue", "peak_qValue"]  # The results have a qvalue of their own.
 _BLOCKS = ["thickStart", "thickEnd", "itemRgb", "blockCount", "blockSizes", "blockStarts"]
 _PEAKS = {
     ".narrowpeak": ["name", "score", "strand", *_SCORES, "peak"],
@@ -56,8 +56,10 @@ class BedReading(RowReading):
             later if len(table.header) == later + 1 else column,
             Statistic("log10p" if is_logged else None),
         )
+        is_q = column is not None and chosen == column + 1
+        warn_if_corrected(is_q and not table.has_header, tests.statistic, tests.source)
         chromosomes = Labels(table, first)
-        starts, ends = (Numbers(table, first + i, tests.main.mark or ".") for i in (1, 2))
+        starts, ends = (Numbers(table, first + i, tests.mark or ".") for i in (1, 2))
         rows, lines, _ = self._collect([*tests.columns, chromosomes, starts, ends])
         if is_logged:
             tests.main.values[tests.main.values == _NO_P_VALUE] = np.nan
@@ -100,62 +102,53 @@ def _read_table(path: Path) -> tuple[Table, int]:
     """Return the table, and the column of chromosomes, which R's row names can push along."""
     sheet = _as_specified(read_sheet(path, several_columns=True))
     rows = [row for row in sheet.top if not _is_instruction(row.cells)]
-    full = [row.cells for row in rows if len(row.cells) > 4 and not is_remark(row.cells[0])][-20:]
-    first = int(
-        bool(full) and all(_is_site(cells[1:]) for cells in full[1:]) and _has_row_names(full[1:])
-    )
+    first = int(_has_row_names([row.cells for row in rows if not is_remark(row.cells[0])][1:]))
     start = next((i for i, row in enumerate(rows) if _is_site(row.cells[first:])), None)
     if start is None or sheet.width < 4:
         raise ValueError(
             f"{path.name} has no row with a chromosome, a start, an end and then a statistic. If "
             "it is not a BED file, give it a name that ends in .tsv or .csv."
         )
-    header = header_above(sheet, rows, start)
-    first_line = rows[start].line
-    if header is not None and any(map(is_number, header.cells[first + 1 : first + 3])):
-        first_line, header = header.line, None  # A faulty site, to be named.
-    index = next(i for i, row in enumerate(sheet.top) if row.line == first_line)
+    header, top_row = header_above(sheet, rows, start), rows[start]
+    above = [row for row in rows[:start] if not is_remark(row.cells[0])]
+    if above and sum(map(is_number, above[-1].cells)) > 1:
+        header, top_row = None, above[-1]  # A faulty site, to be named.
+    index = [row.line for row in sheet.top].index(top_row.line)
     return Table(sheet, header, index, lambda c: is_remark(c[0]) or _is_instruction(c)), first
 
 
 def _as_specified(sheet: Sheet) -> Sheet:
     """Split at tabs, or else at any blanks, with no quoting; unless a spreadsheet has saved it."""
-    lines = [line.rstrip("\n") for line in sheet.sample if not _is_instruction([line.strip()])][
-        -50:
-    ]
+    lines = [line.rstrip("\n") for line in sheet.sample if not _is_instruction([line])]
     # A program that quotes does so in pairs, round the whole of a cell.
     cells = [cell.strip() for line in lines for cell in line.split(sheet.separator)]
     quoted = [cell for cell in cells if cell.startswith('"')]
     is_quoted = len(quoted) > len(lines) / 4 and all(cell.endswith('"') for cell in quoted)
-    if not lines or is_quoted or lines[-1].startswith('"'):
+    by_tabs, by_blanks = (_site_widths(lines, separator) for separator in ("\t", None))
+    if is_quoted or max(len(by_tabs), len(by_blanks)) < max(len(lines) / 2, 1):
         return sheet
-    for separator in "\t", None:
-        rows = [[cell.strip() for cell in line.split(separator)] for line in lines]
-        widths = [len(cells) for cells in rows if _is_site(cells) or _is_site(cells[1:])]
-        if len(widths) > len(rows) / 2 and (separator is None or len(set(widths)) == 1):
-            width = max(set(widths), key=widths.count)
-            if width > 3 or separator is None:
-                return replace(sheet, separator=separator or " ", width=width, quoted=False)
-    return sheet
+    # Only tabs throughout let a name hold spaces.
+    is_tabbed = len(by_tabs) >= len(by_blanks) and min(by_tabs) > 3
+    is_tabbed = is_tabbed and len(set(by_tabs)) <= len(set(by_blanks) or {0})
+    separator, widths = ("\t", by_tabs) if is_tabbed else (" ", by_blanks or by_tabs)
+    width = max(set(widths), key=widths.count)
+    return replace(sheet, separator=separator, width=width, quoted=False, mixed_blanks=True)
+
+
+def _site_widths(lines: list[str], separator: str | None) -> list[int]:
+    """Return the number of cells in each line that is a site when it is split so."""
+    rows = ([cell.strip() for cell in line.split(separator)] for line in lines)
+    return [len(cells) for cells in rows if _is_site(cells) or _is_site(cells[1:])]
 
 
 def _has_row_names(rows: list[list[str]]) -> bool:
     """Say whether distinct labels come before rows that are sites from their second cell on."""
-    if len(rows) < 2 or len({cells[0] for cells in rows}) < len(rows):
+    rows = [cells for cells in rows if len(cells) > 4]
+    labels = [cells[0] for cells in rows]
+    if len(set(labels)) < max(len(rows), 2) or not all(_is_site(cells[1:]) for cells in rows):
         return False
-    if not any(map(_is_site, rows)):
-        return True
-    # With numbered chromosomes, both readings fit. No genome has a new one on every line.
-    return (
-        len(rows) > 5
-        and len({cells[1] for cells in rows}) < len(rows)
-        and all(
-            cells[2].isdecimal() and cells[3].isdecimal() and int(cells[2]) <= int(cells[3])
-            for cells in rows
-        )
-        and all(cells[0].isdecimal() for cells in rows)
-        and max(int(cells[0]) for cells in rows) > 50
-    )
+    # With numbered chromosomes both readings fit, but no genome has a new one on every line.
+    return not any(map(_is_site, rows)) or (len(rows) > 50 and all(map(str.isdecimal, labels)))
 
 
 def _is_site(cells: list[str]) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skfdrsmooth._files import matrices, names, no_data
+from skfdrsmooth._files.distributions import to_z
 from skfdrsmooth._files.limits import check_tests, describe_shape
 from skfdrsmooth._files.results import BACKGROUND, result_maps, write_matrix
 from skfdrsmooth._files.selection import check_not_selected, check_not_sorted
@@ -27,15 +28,18 @@ class MatrixReading(Reading):
         super().__init__(options)
         name = options.path.name
         is_npy = options.path.suffix.lower() == ".npy"
-        values = matrices.read_npy(options.path) if is_npy else matrices.read_matrix(options.sheet)
-        self.shape, self.statistic = (
-            values.shape,
-            settle_statistic(options.asked, Statistic(), name, names.map_role(name)),
+        values, tiny = (
+            matrices.read_npy(options.path) if is_npy else matrices.read_matrix(options.sheet)
         )
+        self.shape = values.shape
+        self.statistic = settle_statistic(options.asked, Statistic(), name, names.map_role(name))
         warn_if_corrected(names.is_corrected(name), self.statistic, name)
         _blank_what_is_no_data(values, self.statistic, name)
         check_tests(name, np.count_nonzero(~np.isnan(values)), values.ndim)
         self.z = convert(values.ravel(), self.statistic, name)
+        if tiny is not None and self.statistic.name == "p":
+            exact = ~np.isnan(tiny + values).ravel()
+            self.z[exact] = to_z(np.log(10) * tiny.ravel()[exact], "logp", ())
         no_data.warn_if_filled(values.ravel(), self.z, self.statistic, name)
         check_not_selected(self.z, self.signed, name)
         if max(self.shape) == values.size:

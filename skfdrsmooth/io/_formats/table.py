@@ -11,6 +11,7 @@ from skfdrsmooth._files.columns import Labels, Numbers, Texts
 from skfdrsmooth._files.edges import read_neighbours
 from skfdrsmooth._files.headers import find_header
 from skfdrsmooth._files.names import column_role
+from skfdrsmooth._files.row_statistics import RowStatistics
 from skfdrsmooth._files.statistics import Statistic
 from skfdrsmooth._files.tables import Table, list_names
 from skfdrsmooth._files.wording import option
@@ -39,7 +40,7 @@ class TableReading(RowReading):
         self.group = None if group is None else Labels(table, group)
         self.ids = None if options.id is None else Texts(table, table.find(options.id, "id"))
         checks = TableChecks(table, options, group)
-        axes = self._axes(tests.main, in_bases="chromosome" in checks.roles)
+        axes = self._axes(tests, in_bases="chromosome" in checks.roles)
         chosen = self._collect([*tests.columns, *checks.columns, *axes, self.group, self.ids])
         checks.check_one_test_per_site()
         self._place_rows(tests.z_scores(), axes, chosen.lines, checks.by_chromosome)
@@ -95,18 +96,18 @@ class TableReading(RowReading):
             return Scene({"coordinates": _side_by_side(self.points, self.groups)})
         return Scene({"coordinates": pd.DataFrame({"Row": self.rows})})
 
-    def _axes(self, statistic: Numbers, *, in_bases: bool) -> list[Numbers]:
+    def _axes(self, tests: RowStatistics, *, in_bases: bool) -> list[Numbers]:
         """Return the columns of the position or of the coordinates."""
         table, position = self.table, self.options.position
         setting, names = ("position", [position]) if position else ("coords", self.options.coords)
         columns = [table.find(name, setting) for name in names or ()]
-        if statistic.index in columns:
+        if tests.main.index in columns:
             raise ValueError(
-                f"Column {statistic.name!r} cannot be both the statistic and a coordinate. The "
+                f"Column {tests.main.name!r} cannot be both the statistic and a coordinate. The "
                 f"columns are {list_names(table.header)}."
             )
         # Bases are whole, so a comma among them marks thousands.
-        mark = statistic.mark or ("." if position and in_bases else None)
+        mark = tests.mark or ("." if position and in_bases else None)
         return [Numbers(table, column, mark) for column in columns]
 
     def _place_rows(
@@ -120,7 +121,9 @@ class TableReading(RowReading):
         if self.group is not None:
             self.group.require(lines, kept)
             groups, self.group_names = neighbours.rank_groups(self.group, chromosomes=by_chromosome)
-        points = [axis.require(lines, among=kept) for axis in axes]
+        # A fraction of a base is a separator of thousands that was taken for a decimal point.
+        in_bases = by_chromosome and len(axes) == 1 and column_role(axes[0].name) == "position"
+        points = [axis.require(lines, whole=in_bases, among=kept) for axis in axes]
         if points and not self.options.edges:
             order = neighbours.order_by_place([groups[kept], *points], z[kept])
         else:

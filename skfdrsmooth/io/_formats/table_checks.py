@@ -27,16 +27,18 @@ class TableChecks:
         in_row_order = not (options.edges or options.coords or options.position)
         self.by_chromosome = group is not None and group == chromosome
         self.tests = None if test is None else Labels(table, test)
-        self.chromosomes = self.positions = None
+        self.chromosomes = self.positions = self.slides = None
         if chromosome is not None and on_a_line and not self.by_chromosome:
             self.chromosomes = Labels(table, chromosome)
         if position is not None and in_row_order:
             self.positions = Guesses(table, position)
+        if "slide" in self.roles and options.coords and group is None:
+            self.slides = Labels(table, self.roles["slide"])
 
     @property
     def columns(self) -> list[Column | None]:
         """What to collect."""
-        return [self.tests, self.chromosomes, self.positions]
+        return [self.tests, self.chromosomes, self.positions, self.slides]
 
     def check_one_test_per_site(self) -> None:
         """Refuse the rows of covariates, or of other models."""
@@ -73,12 +75,11 @@ class TableChecks:
 
     def warn_if_slides_overlap(self, points: np.ndarray) -> None:
         """Warn of sorted points that seem to be on several slides, and are not grouped."""
-        table, column = self.table, self.roles.get("slide")
+        table, heading = self.table, self.slides.name if self.slides else None
         n_repeats = np.count_nonzero((np.diff(points, axis=0) == 0).all(axis=1))
-        heading = None if column is None else table.header[column]
-        n_slides = 0 if column is None else len(set(table.first.columns[column]))
-        is_used = self.options.where or heading in (self.options.coords or ())
-        if 1 < n_slides < len(table.first.lines) / _ROWS_PER_SLIDE and not is_used:
+        n_slides = len(self.slides.labels) if self.slides else 0
+        is_axis = heading in (self.options.coords or ())
+        if 1 < n_slides < len(points) / _ROWS_PER_SLIDE and not is_axis:
             problem = f"Rows of {table.name} are joined even where their {heading!r} differs."
         elif n_repeats > len(points) / 5:
             problem, heading = f"{n_repeats:,} rows of {table.name} repeat another's place.", None
