@@ -53,14 +53,15 @@ def settings_for_rows(table: Table) -> dict[str, Any]:
     roles, settings = roles_of(table), {}
     if "test" in roles:
         tests = list(dict.fromkeys(map(str.strip, table.first.columns[roles["test"]])))
-        if len(tests) > 1:
-            settings["where"] = main_test(table.header[roles["test"]], tests)
+        if condition := main_test(table.header[roles["test"]], tests):
+            settings["where"] = condition
     for role, setting in ("chromosome", "group"), ("position", "position"):
         if role in roles and "chromosome" in roles:
             settings[setting] = table.header[roles[role]]
     return settings
 
 
-def main_test(heading: str, tests: list[str]) -> str:
-    """Return the condition that picks the variants' own rows."""
-    return f"{heading}={next((test for test in _MAIN_TESTS if test in tests), tests[0])}"
+def main_test(heading: str, tests: list[str]) -> str | None:
+    """Return the condition that picks the variants' own rows, if they are among others."""
+    own = [test for main in _MAIN_TESTS for test in sorted(tests) if test.startswith(main)]
+    return f"{heading}={own[0]}" if own and len(tests) > 1 else None

@@ -31,7 +31,8 @@ class StoredMap(NamedTuple):
     def settle(self, asked: Statistic, name: str) -> Statistic:
         """Return the statistic to read it as. `name` is its file's."""
         source = f"{self.label!r} in {name}" if self.label else name
-        suggested = names.map_role(self.label) or names.map_role(name)
+        suggested = names.map_role(self.label) or names.suggested_statistic(self.label)
+        suggested = suggested or names.map_role(name)
         corrected = names.is_corrected(self.label) or names.is_corrected(name)
         try:
             statistic = settle_statistic(asked, self.declared, source, suggested)

@@ -27,6 +27,8 @@ _COLUMNS = {
     "slide": r"(slide|sample|section|slice|library|fov|image|subject|plate|batch)(id|name)?",
 }
 
+_NOT_Z = ("p", "log10p", "t", "f", "chi2", "estimate", "ratio", "se")
+
 # Parts of the names of files and maps, with punctuation as spaces. The first that matches counts.
 _MAPS = {
     "one-minus-p": r"\b(vox|tfce|clustere|clusterm) (corr)?p [tf]stat|\bcorrp\b|\b1 ?minus ?p\b",
@@ -53,6 +55,12 @@ def column_roles(header: Sequence[str]) -> dict[str, int]:
     """Return the first column of each role."""
     roles = [(column_role(name), index) for index, name in enumerate(header)]
     return {role: index for role, index in reversed(roles) if role}
+
+
+def suggested_statistic(name: str) -> str | None:
+    """Return what a column of this name holds, if that is a reason not to assume z."""
+    role = column_role(name)
+    return "p" if role == "corrected" else role if role in _NOT_Z else None
 
 
 def map_role(name: str) -> str | None:

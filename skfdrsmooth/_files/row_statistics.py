@@ -7,13 +7,11 @@ from skfdrsmooth._files import no_data
 from skfdrsmooth._files.columns import Column, Guesses, Numbers, PValues, Signs
 from skfdrsmooth._files.distributions import to_z, with_sign
 from skfdrsmooth._files.limits import check_tests
-from skfdrsmooth._files.names import column_role, column_roles
+from skfdrsmooth._files.names import column_role, column_roles, suggested_statistic
 from skfdrsmooth._files.selection import check_not_selected
 from skfdrsmooth._files.statistics import Statistic, convert, settle_statistic, warn_if_corrected
 from skfdrsmooth._files.tables import Table
 from skfdrsmooth._files.wording import doubt, option
-
-_SUGGESTIVE = ("p", "log10p", "t", "f", "chi2", "estimate", "ratio", "se")
 
 
 class RowStatistics:
@@ -30,7 +28,7 @@ class RowStatistics:
     ) -> None:
         self.table, self.source = table, f"column {table.header[column]!r} of {table.name}"
         role = column_role(table.header[column])
-        suggested = "p" if role == "corrected" else role if role in _SUGGESTIVE else None
+        suggested = suggested_statistic(table.header[column])
         if se is not None and role in ("estimate", "ratio"):
             suggested = None
         self.statistic = settle_statistic(asked, declared, self.source, suggested)

@@ -122,6 +122,8 @@ def convert(values: np.ndarray, statistic: Statistic, source: str) -> np.ndarray
     low, high = possible_range(name, statistic.parameters)
     if (outside := (values < low) | (values > high)).any():
         limits = f"from {np.min(low):.0f} to {np.max(high):.0f}".replace("-0", "0")
+        if name == "log10p" and np.nanmax(values) <= 0:
+            raise ValueError(f"{source} is never positive, like log10 p. Negate it, for -log10 p.")
         other = {"p": "log10p", "log10p": "signed-log10p"}.get(name)
         raise ValueError(
             f"{source} is read as {described}, which run {limits}, but {outside.sum():,} values do "

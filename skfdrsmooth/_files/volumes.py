@@ -64,7 +64,7 @@ def result_image(name: str, values: np.ndarray, mask_img: Any) -> Any:
 def image_like(reference: Any, data: np.ndarray) -> Any:
     """Return a NIfTI image in the space of another, without its scaling, intent or description."""
     nibabel = import_extra("nibabel", "neuro")
-    wide = isinstance(reference.header, nibabel.Nifti2Header) or max(data.shape) >= 2**15
+    wide = isinstance(reference.header, nibabel.Nifti2Header)
     image = (nibabel.Nifti2Image if wide else nibabel.Nifti1Image)(data, reference.affine)
     header = reference.header
     if isinstance(header, nibabel.Nifti1Header):

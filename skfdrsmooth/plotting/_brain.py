@@ -110,8 +110,8 @@ def draw_meshes(
             ax = figure.add_axes(box, projection="3d")
             mesh = (part.coordinates, part.faces)
             plotting.plot_surf(mesh, hemi=side or "left", view=view, axes=ax, colorbar=False)
-            ax.collections[0].set(facecolor=face_colours, edgecolor=face_colours)
-            ax.set_box_aspect(None, zoom=1.55)
+            ax.collections[0].set(facecolor=face_colours, edgecolor=face_colours, clip_on=False)
+            ax.set_box_aspect(None, zoom=1.4)
             title = (
                 f"{side.capitalize()}, {view}" if side else f"From the {('left', 'right')[column]}"
             )

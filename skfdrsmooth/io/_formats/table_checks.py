@@ -42,12 +42,12 @@ class TableChecks:
 
     def check_one_test_per_site(self) -> None:
         """Refuse the rows of covariates, or of other models."""
-        if self.tests is not None and len(labels := self.tests.labels) > 1:
-            where = [*(self.options.where or ()), genomics.main_test(self.tests.name, labels)]
+        labels = self.tests.labels if self.tests else []
+        if self.tests and (condition := genomics.main_test(self.tests.name, labels)):
             raise self._error(
                 f"Column {self.tests.name!r} of {self.table.name} holds {list_names(labels[:6])}, "
                 "so its rows mix several tests, such as those of covariates.",
-                where=where,
+                where=[*(self.options.where or ()), condition],
             )
 
     def check_line(self, z: np.ndarray, adjacency: sparse.csr_array, collected: np.ndarray) -> None:
