@@ -33,6 +33,15 @@ def test_labels_round_a_matrix_are_not_tests(given):
     np.testing.assert_array_equal(read_warned("labels", "in.csv").z, GRID.ravel())
 
 
+def test_rounded_times_beside_a_smooth_map_and_named_axes_are_not_tests():
+    z = ndimage.gaussian_filter(GRID, 2) * 7
+    np.savetxt("in.csv", np.r_[[(np.arange(30) / 128).round(3)], z], delimiter=",")
+    np.testing.assert_array_equal(read_warned("labels", "in.csv").z, z.ravel())
+    channels = {f"ch{i}": GRID[:, i] for i in range(4)}
+    path = table(epoch=np.arange(20) // 5, time_s=np.arange(20) % 5 / 10, **channels)
+    np.testing.assert_array_equal(read_warned("'time_s'", path).z, GRID[:, :4].ravel())
+
+
 def test_labels_are_left_out_of_an_array_too():
     np.save("in.npy", np.r_[[np.r_[0, TIMES]], np.c_[FREQUENCIES, GRID]])
     np.testing.assert_array_equal(read_warned("labels", "in.npy").z, GRID.ravel())

@@ -8,15 +8,15 @@ from skfdrsmooth._files.tables import Table
 
 # The names that PLINK and REGENIE give to the row of the variant itself.
 _MAIN_TESTS = ("ADD", "ALLELIC", "DOM", "REC", "HET")
+_OF_LABELS = ("chromosome", "test", "slide")
 
 
 def roles_of(table: Table) -> dict[str, int]:
     """Return the first column of each role, among those that hold something."""
     samples = [" ".join(cells[:1000]) for cells in table.first.columns]
+    # A table may keep a column for odds ratios, say, with nothing in it.
     names = [
-        name
-        if column_role(name) in ("chromosome", "test", "slide") or re.search(r"\d", cells)
-        else ""
+        name if re.search(r"\d", cells) or column_role(name) in _OF_LABELS else ""
         for name, cells in zip(table.header, samples, strict=True)
     ]
     roles = column_roles(names)
@@ -35,9 +35,7 @@ def settings_for_statistic(table: Table, column: int | None) -> dict[str, Any]:
     if own is not None and column is not None:
         roles[own] = column
     effect = roles.get("estimate", roles.get("ratio")) if own != "ratio" else column
-    p = next(
-        (role for role in (own, "p", "log10p") if role in ("p", "log10p") and role in roles), None
-    )
+    p = own if own in ("p", "log10p") else next((k for k in ("p", "log10p") if k in roles), None)
     cleared = dict.fromkeys(("statistic", "df", "sign", "se"))
     if effect is not None and "se" in roles and (p is None or effect == column):
         return cleared | {"column": names[effect], "se": names[roles["se"]]}

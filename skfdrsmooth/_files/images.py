@@ -154,11 +154,7 @@ def take_map(
         raise ValueError(f"{name} has a shape of {describe_shape(shape)}, so it holds no map.")
     labels = (afni.labels(info) + [""] * n_maps)[:n_maps]
     index = choose_map(name, labels, volume, is_mask)
-    at = (
-        dict(zip(others, np.unravel_index(index, [shape[a] for a in others], "F"), strict=True))
-        if others
-        else {}
-    )
+    at = dict(zip(others, np.unravel_index(index, [shape[a] for a in others], "F"), strict=True))
     values = read_array(image, name, tuple(at.get(axis, slice(None)) for axis in range(len(shape))))
 
     if varies:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skfdrsmooth._files.axes import is_axis, names_an_axis
 from skfdrsmooth._files.headers import check_titles, find_header
 from skfdrsmooth._files.images import reading
 from skfdrsmooth._files.limits import MAX_TESTS, check_limit, check_tests, describe_shape
@@ -81,6 +82,9 @@ def read_matrix(sheet: Sheet) -> Matrix:
         )
     is_text = not any(is_number(cells[0]) or is_missing(cells[0]) for cells in body)
     first = int(len(names) > 1 and (not names[0] or is_text))
+    while first < len(names) - 2 and names_an_axis(names[first]) and not _is_series(names[first:]):
+        doubt(f"Column {names[first]!r} of {sheet.name} is left out as the labels of an axis.")
+        first += 1
     if header is not None:
         _check_header(sheet, [name for name in names[first:] if name], names)
     matrix, filled = _read_cells(sheet, max(line, sheet.first_line), first)
@@ -153,14 +157,16 @@ def _with_blank_lines(matrix: Matrix, lines: list[int], notes: list[int], sheet:
     return spread
 
 
-def _check_header(sheet: Sheet, names: list[str], all_names: list[str]) -> None:
-    def is_series(some: list[str]) -> bool:
-        patterns = {re.sub(r"[-.]?\d+([.,]\d+)?", "0", name.casefold()) for name in some}
-        lettered = [name.casefold() for name in some] == list(string.ascii_lowercase[: len(some)])
-        return len(some) > 1 and (len(patterns) == 1 or lettered)
+def _is_series(names: list[str]) -> bool:
+    """Say whether names differ only in a number, or are the alphabet."""
+    patterns = {re.sub(r"[-.]?\d+([.,]\d+)?", "0", name.casefold()) for name in names}
+    lettered = [name.casefold() for name in names] == list(string.ascii_lowercase[: len(names)])
+    return len(names) > 1 and (len(patterns) == 1 or lettered)
 
+
+def _check_header(sheet: Sheet, names: list[str], all_names: list[str]) -> None:
     row_labels = {row.cells[0] for row in sheet.top}
-    if is_series(names) or (len(names) > 2 and set(names) <= row_labels):
+    if _is_series(names) or (len(names) > 2 and set(names) <= row_labels):
         return
     if len(names) < WIDE:
         raise ValueError(
@@ -197,7 +203,7 @@ def _labels_the_columns(rows: list[list[str]]) -> bool:
     if rows[0] == ["0", "1"] and not rows[1][1].removeprefix("-").isdecimal():  # from pandas
         return True
     top, below = (_loose_numbers(cells[:500]) for cells in rows[:2])
-    return len(top) == len(below) and any(_is_axis(top[i:], below[i:]) for i in (0, 1))
+    return len(top) == len(below) and any(is_axis(top[i:], below[i:]) for i in (0, 1))
 
 
 def _loose_numbers(cells: Sequence[str]) -> np.ndarray:
@@ -215,43 +221,26 @@ def _without_axes(matrix: Matrix, name: str, is_matrix: bool) -> Matrix:
         return matrix
     n_rows, n_columns = values.shape
     inner_row = values[max(n_rows // 2, 1)]
-    rows = [i for i in {0, n_rows - 1} if _is_axis(values[i, 1:], inner_row[1:])]
+    rows = [i for i in {0, n_rows - 1} if is_axis(values[i, 1:], inner_row[1:])]
     body = np.delete(np.arange(n_rows), rows)
     inner_column = values[body, max(n_columns // 2, 1)]
     ends = sorted({0, min(1, n_columns - 1), n_columns - 1})
-    columns = [j for j in ends if _is_axis(values[body, j], inner_column)]
+    columns = [j for j in ends if is_axis(values[body, j], inner_column)]
+    if not rows and not columns:
+        return matrix
     if columns and not (is_matrix or rows):
         raise ValueError(
-            f"{'The first column' if columns[0] == 0 else f'Column {columns[0] + 1}'} of {name} "
-            "rises or falls steadily, like ids or positions. For a table, choose the statistic "
-            f"with {option('column')}; for a matrix, remove that column of labels."
+            f"{_spell('column', columns[0])} of {name} rises or falls steadily, like ids or "
+            f"positions. For a table, choose the statistic with {option('column')}; for a matrix, "
+            "remove that column of labels."
         )
-    for what, found in ("row", rows), ("column", columns):
-        for index in found:
-            doubt(
-                f"{f'The first {what}' if index == 0 else f'{what.capitalize()} {index + 1}'} of "
-                f"{name} rises or falls steadily, so it is left out as the labels of an axis, such "
-                "as time or frequency."
-            )
-    return (
-        matrix.part(body, np.delete(np.arange(n_columns), columns)) if rows or columns else matrix
-    )
+    for line in [_spell("row", i) for i in rows] + [_spell("column", j) for j in columns]:
+        doubt(
+            f"{line} of {name} rises or falls steadily, so it is left out as the labels of an "
+            "axis, such as time or frequency."
+        )
+    return matrix.part(body, np.delete(np.arange(n_columns), columns))
 
 
-def _is_axis(line: np.ndarray, inner: np.ndarray) -> bool:
-    """Say whether values run one way, as statistics do only by a chance that `inner` shows too."""
-    line = line[: len(line) - np.isnan(line[::-1]).argmin()] if len(line) else line
-    steps, inner_steps = np.diff(line), np.diff(inner[np.isfinite(inner)])
-    if len(line) < 3 or not np.isfinite(line).all() or not (all(steps > 0) or all(steps < 0)):
-        return False
-    if np.all(line % 1 == 0) and np.nanmean(np.append(inner % 1, 0) > 0) > 0.3:
-        return True
-    if all(inner_steps > 0) or all(inner_steps < 0):
-        return False
-    is_even = np.ptp(steps) < 0.01 * abs(steps.mean())
-    # A smooth map can run one way for a while, but then so does the rest of it.
-    is_rough = np.mean(inner_steps[1:] * inner_steps[:-1] < 0) > 0.4 if len(line) > 7 else False
-    is_apart = abs(line).max() > 2 * abs(inner[np.isfinite(inner)]).max() + 3
-    return bool(
-        (is_even and len(line) > 3) or (len(line) > 5 and is_apart) or (is_rough and len(line) > 11)
-    )
+def _spell(what: str, index: int) -> str:
+    return f"{what.capitalize()} {index + 1}" if index else f"The first {what}"
