@@ -21,15 +21,12 @@ class Column:
 
     def __init__(self, table: Table, index: int) -> None:
         self.table, self.index, self.name = table, index, table.header[index]
-        self._parts: list = []
+        # Thousands of small arrays would leave the heap in pieces that the fit cannot use.
+        self._stored = bytearray()
 
     def add(self, cells: Sequence[str], lines: np.ndarray) -> None:
         """Take the next cells."""
         raise NotImplementedError
-
-    def _joined(self) -> np.ndarray:
-        parts, self._parts = self._parts, []
-        return np.concatenate(parts)
 
 
 class Numbers(Column):
@@ -46,14 +43,15 @@ class Numbers(Column):
 
     def add(self, cells: Sequence[str], lines: np.ndarray) -> None:
         """Take the next cells."""
-        self._parts.append(
-            parse_numbers(cells, lambda row: self.table.place(lines[row], self.index), self.mark)
-        )
+        self._stored += self._parse(cells, lines).tobytes()
+
+    def _parse(self, cells: Sequence[str], lines: np.ndarray) -> np.ndarray:
+        return parse_numbers(cells, lambda row: self.table.place(lines[row], self.index), self.mark)
 
     @cached_property
     def values(self) -> np.ndarray:
         """One value for each row."""
-        return self._joined()
+        return np.frombuffer(self._stored, dtype=float)
 
     def require(
         self, lines: np.ndarray, *, whole: bool = False, among: slice | np.ndarray = slice(None)
@@ -79,23 +77,20 @@ class PValues(Numbers):
     def __init__(self, table: Table, index: int) -> None:
         super().__init__(table, index)
         self.tiny: dict[int, float] = {}  # -log10 p, by row
-        self._n_rows = 0
 
-    def add(self, cells: Sequence[str], lines: np.ndarray) -> None:
-        """Take the next cells."""
-        super().add(cells, lines)
-        self.tiny |= tiny_numbers(cells, self._parts[-1], self._n_rows)
-        self._n_rows += len(cells)
+    def _parse(self, cells: Sequence[str], lines: np.ndarray) -> np.ndarray:
+        values = super()._parse(cells, lines)
+        self.tiny |= tiny_numbers(cells, values, len(self._stored) // values.itemsize)
+        return values
 
 
 class Signs(Numbers):
     """Effects, or their directions as + and - or as up and down."""
 
-    def add(self, cells: Sequence[str], lines: np.ndarray) -> None:
-        """Take the next cells."""
-        super().add(
-            [_SIGNS.get(c.strip().lower(), c) for c in cells] if self.in_words else cells, lines
-        )
+    def _parse(self, cells: Sequence[str], lines: np.ndarray) -> np.ndarray:
+        if self.in_words:
+            cells = [_SIGNS.get(cell.strip().lower(), cell) for cell in cells]
+        return super()._parse(cells, lines)
 
     @cached_property
     def in_words(self) -> bool:
@@ -108,12 +103,11 @@ class Guesses(Numbers):
 
     has_commas = False
 
-    def add(self, cells: Sequence[str], lines: np.ndarray) -> None:
-        """Take the next cells."""
+    def _parse(self, cells: Sequence[str], lines: np.ndarray) -> np.ndarray:
         try:
-            super().add(cells, lines)
+            return super()._parse(cells, lines)
         except ValueError:
-            self._parts.append(pd.to_numeric(pd.Series(cells), errors="coerce").to_numpy(float))
+            return pd.to_numeric(pd.Series(cells), errors="coerce").to_numpy(float)
 
 
 class Labels(Column):
@@ -127,12 +121,12 @@ class Labels(Column):
         """Take the next cells."""
         codes, found = pd.factorize(np.array(cells, dtype=object))
         known = [self._known.setdefault(label.strip(), len(self._known)) for label in found]
-        self._parts.append(np.array(known, dtype=np.int32)[codes])
+        self._stored += np.array(known, dtype=np.int32)[codes].tobytes()
 
     @cached_property
     def codes(self) -> np.ndarray:
         """For each row, its place in `labels`."""
-        return self._joined()
+        return np.frombuffer(self._stored, dtype=np.int32)
 
     @property
     def labels(self) -> list[str]:
@@ -157,19 +151,13 @@ class Texts(Column):
 
     def add(self, cells: Sequence[str], lines: np.ndarray) -> None:
         """Take the next cells."""
-        self._parts.append((len(cells), "\0".join(cells)))
+        self._stored += "\0".join([*cells, ""]).encode()
 
     def take(self, rows: np.ndarray) -> np.ndarray:
         """Return the texts of some rows."""
-        taken, order = np.empty(len(rows), dtype=object), np.argsort(rows)
-        ordered, start = rows[order], 0
-        for size, joined in self._parts:
-            low, high = np.searchsorted(ordered, [start, start + size])
-            if low < high:
-                cells = joined.split("\0")
-                taken[order[low:high]] = [cells[row].strip() for row in ordered[low:high] - start]
-            start += size
-        return taken
+        bounds = np.append(-1, np.flatnonzero(np.frombuffer(self._stored, dtype=np.uint8) == 0))
+        spans = zip((bounds[rows] + 1).tolist(), bounds[rows + 1].tolist(), strict=True)
+        return np.array([self._stored[a:b].decode().strip() for a, b in spans], dtype=object)
 
 
 class Selection(NamedTuple):
@@ -184,22 +172,24 @@ def collect(
     table: Table, columns: Iterable[Column | None], where: Mapping[int, str] | None = None
 ) -> Selection:
     """Fill the columns from the rows that have the values in `where`."""
-    wanted, rows, lines, n_rows = [column for column in columns if column], [], [], 0
+    wanted, n_rows = [column for column in columns if column], 0
+    rows, lines = bytearray(), bytearray()
     for batch in table.batches():
         chosen = np.ones(len(batch.lines), dtype=bool)
         for index, value in (where or {}).items():
             chosen &= [cell.strip() == value for cell in batch.columns[index]]
-        rows.append((n_rows + np.flatnonzero(chosen)).astype(np.int32))
-        lines.append(batch.lines[chosen].astype(np.int32))
+        rows += (n_rows + np.flatnonzero(chosen)).astype(np.int32).tobytes()
+        lines += batch.lines[chosen].astype(np.int32).tobytes()
         n_rows += len(chosen)
         for column in wanted if chosen.any() else ():
             cells = batch.columns[column.index]
-            column.add(list(compress(cells, chosen.tolist())) if where else cells, lines[-1])
-    if where and not any(map(len, rows)):
+            cells = list(compress(cells, chosen.tolist())) if where else cells
+            column.add(cells, batch.lines[chosen])
+    if where and not rows:
         index = next(iter(where))
         seen = list(dict.fromkeys(map(str.strip, table.first.columns[index])))
         raise ValueError(
             f"No row of {table.name} has what {option('where')} asks for. Column "
             f"{table.header[index]!r} holds {list_names(seen)}."
         )
-    return Selection(np.concatenate(rows), np.concatenate(lines), n_rows)
+    return Selection(np.frombuffer(rows, np.int32), np.frombuffer(lines, np.int32), n_rows)

@@ -12,7 +12,7 @@ from skfdrsmooth._files import limits
 from skfdrsmooth._files.columns import Labels
 from skfdrsmooth._files.names import column_role
 from skfdrsmooth._files.wording import doubt, option
-from skfdrsmooth.graphs import chain_graph, neighbors_graph
+from skfdrsmooth.graphs import neighbors_graph
 
 
 def rank_groups(groups: Labels, *, chromosomes: bool) -> tuple[np.ndarray, list[str]]:
@@ -45,7 +45,11 @@ def join_sites(
     if max_gap is not None:
         reach = pd.Series(end).groupby(groups).cummax().to_numpy()
         broken |= start[1:] - reach[:-1] > max_gap
-    return chain_graph(len(start), groups=np.cumsum(np.append(False, broken), dtype=np.int32))
+    # The sites are in order already, so this needs far less memory than chain_graph.
+    onward = sparse.diags_array(
+        ~broken, offsets=1, shape=(len(start),) * 2, format="csr", dtype=float
+    )
+    return sparse.csr_array(onward + onward.T)
 
 
 def join_points(
