@@ -20,7 +20,8 @@ def rank_groups(groups: Labels, *, chromosomes: bool) -> tuple[np.ndarray, list[
     keys = [_group_key(label, chromosomes) for label in groups.labels]
     names = dict(sorted(zip(keys, groups.labels, strict=True)))
     rank = {key: number for number, key in enumerate(names)}
-    return np.array([rank[key] for key in keys], dtype=np.int32)[groups.codes], list(names.values())
+    ranks = np.array([rank[key] for key in keys], dtype=np.int16 if len(rank) < 2**15 else np.int32)
+    return ranks[groups.codes], list(names.values())
 
 
 def order_by_place(keys: Sequence[np.ndarray], z: np.ndarray) -> np.ndarray:
@@ -47,7 +48,7 @@ def join_sites(
         broken |= start[1:] - reach[:-1] > max_gap
     # The sites are in order already, so this needs far less memory than chain_graph.
     onward = sparse.diags_array(
-        ~broken, offsets=1, shape=(len(start),) * 2, format="csr", dtype=float
+        ~broken, offsets=1, shape=(len(start),) * 2, format="csr", dtype=np.float32
     )
     return sparse.csr_array(onward + onward.T)
 

@@ -77,7 +77,7 @@ def _along_genome(genome: Genome, ax: Any) -> np.ndarray:
         ax.xaxis.set_major_formatter("{x:,.10g}")
         return genome.positions
     sizes = np.diff(starts, append=len(genome.groups))
-    first, last = genome.positions[starts], genome.positions[starts + sizes - 1]
+    first, last = genome.positions[[starts, starts + sizes - 1]].astype(float)
     widths = last - first + max((last - first).sum() / (20 * len(starts)), 1)
     offsets = np.cumsum(widths) - widths
     named = np.sort(np.argsort(-widths, kind="stable")[:_MAX_NAMED])

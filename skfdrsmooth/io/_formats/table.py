@@ -36,14 +36,15 @@ class TableReading(RowReading):
         self.table = table = Table(options.sheet, *find_header(options.sheet, options.column))
         named = [index for index, name in enumerate(table.header) if name]
         tests = self._choose_statistic(named[0] if len(named) == 1 else None, Statistic())
-        group = None if options.group is None else table.find(options.group, "group")
-        self.group = None if group is None else Labels(table, group)
+        column = None if options.group is None else table.find(options.group, "group")
+        group = None if column is None else Labels(table, column)
+        self.group_name = None if group is None else group.name
         self.ids = None if options.id is None else Texts(table, table.find(options.id, "id"))
-        checks = TableChecks(table, options, group)
+        checks = TableChecks(table, options, column)
         axes = self._axes(tests, in_bases="chromosome" in checks.roles)
-        chosen = self._collect([*tests.columns, *checks.columns, *axes, self.group, self.ids])
+        chosen = self._collect([*tests.columns, *checks.columns, *axes, group, self.ids])
         checks.check_one_test_per_site()
-        self._place_rows(tests.z_scores(), axes, chosen.lines, checks.by_chromosome)
+        self._place_rows(tests.z_scores(), axes, group, chosen.lines, checks.by_chromosome)
         self.rows = chosen.rows[self.collected]
 
         if options.edges:
@@ -52,11 +53,11 @@ class TableReading(RowReading):
             self._join_points()
         else:
             self._join_chain()
-        if self.group is not None:
-            self.record.neighbours += f", within each {self.group.name}"
+        if group is not None:
+            self.record.neighbours += f", within each {group.name}"
         if not options.edges and len(axes) < 2:
             checks.check_line(self.z, self.adjacency, self.collected)
-        elif not options.edges and self.group is None:
+        elif not options.edges and group is None:
             checks.warn_if_slides_overlap(self.points.to_numpy())
 
     @classmethod
@@ -77,9 +78,9 @@ class TableReading(RowReading):
         parts = [pd.DataFrame({"row": self.rows[nodes]})]
         if self.ids is not None:
             parts.append(pd.DataFrame({self.ids.name: self.ids.take(self.collected[nodes])}))
-        if self.group is not None:
+        if self.group_name is not None:
             labels = np.array(self.group_names, dtype=object)[self.groups[nodes]]
-            parts.append(pd.DataFrame({self.group.name: labels}))
+            parts.append(pd.DataFrame({self.group_name: labels}))
         if self.points.size:
             parts.append(self.points.iloc[nodes].reset_index(drop=True))
         return pd.concat(parts, axis=1)
@@ -111,16 +112,21 @@ class TableReading(RowReading):
         return [Numbers(table, column, mark) for column in columns]
 
     def _place_rows(
-        self, z: np.ndarray, axes: list[Numbers], lines: np.ndarray, by_chromosome: bool
+        self,
+        z: np.ndarray,
+        axes: list[Numbers],
+        group: Labels | None,
+        lines: np.ndarray,
+        by_chromosome: bool,
     ) -> None:
         """Put the rows in order, leaving out any that has neither a statistic nor a place."""
         lacks_place = [np.isnan(axis.values) for axis in axes]
-        lacks_place += [self.group.is_missing()] if self.group else []
+        lacks_place += [group.is_missing()] if group else []
         kept = np.flatnonzero(~(np.isnan(z) & np.logical_or.reduce(lacks_place or [False])))
         groups, self.group_names = np.zeros(len(z), dtype=np.int32), [""]
-        if self.group is not None:
-            self.group.require(lines, kept)
-            groups, self.group_names = neighbours.rank_groups(self.group, chromosomes=by_chromosome)
+        if group is not None:
+            group.require(lines, kept)
+            groups, self.group_names = neighbours.rank_groups(group, chromosomes=by_chromosome)
         # A fraction of a base is a separator of thousands that was taken for a decimal point.
         in_bases = by_chromosome and len(axes) == 1 and column_role(axes[0].name) == "position"
         points = [axis.require(lines, whole=in_bases, among=kept) for axis in axes]
@@ -139,11 +145,10 @@ class TableReading(RowReading):
         self.record.neighbours = "consecutive rows of the table"
         if self.options.position is not None:
             values = self.points.to_numpy()
-            if (values % 1 == 0).all() and abs(values).max() < 2**53:
-                self.points = self.points.astype(np.int64)
+            if (values % 1 == 0).all() and (reach := abs(values).max()) < 2**53:
+                self.points = self.points.astype(np.int32 if reach < 2**30 else np.int64)
             heading, at = self.points.columns[0], self.points.to_numpy()[:, 0]
-            group_name = self.group.name if self.group else ""
-            self.sites = Genome(self.group_names, self.groups, at, group_name, heading)
+            self.sites = Genome(self.group_names, self.groups, at, self.group_name or "", heading)
             self.ends = at
             self.record.neighbours = f"consecutive rows in order of {heading}"
             self.record.neighbours += "" if gap is None else f", up to {gap:,.12g} apart"
