@@ -60,10 +60,11 @@ def test_bends_count_shared_neighbours(rng):
     upper = np.triu(rng.random((14, 14)) < 0.4, k=1)
     matrix, closed = Graph(upper).adjacency, (upper | upper.T) + np.eye(14)
     neighbours = matrix.indices[: matrix.indptr[1]]
-    scratch, bends = np.zeros(14, np.int64), np.empty(14, np.int64)
-    trails.count_bends(matrix.indptr, matrix.indices, neighbours, scratch, bends)
+    (scratch, bends), near = np.zeros((2, 14), np.uint64), np.empty(14 * 15, np.uint32)
+    row = np.arange(len(neighbours), dtype=np.uint32), len(neighbours)
+    trails.count_bends(matrix.indptr, matrix.indices, *row, scratch, near, bends)
     for (a, i), (b, j) in itertools.product(enumerate(neighbours), repeat=2):
-        assert bends[a] >> 4 * b & 15 == closed[i] @ closed[j]
+        assert int(bends[a]) >> 4 * b & 15 == closed[i] @ closed[j]
     assert not scratch.any()
 
 
@@ -127,7 +128,7 @@ def test_newton_level_is_near_where_many_em_steps_lead(rng):
         posteriors.append(levels[-1] * ratio / (levels[-1] * ratio + 1 - levels[-1]))
         levels.append(posteriors[-1].mean())
     one_plateau = np.zeros(4000, np.uint32), 1, np.ones(4000), np.full(4000, levels[1])
-    leap = em.newton_levels(*one_plateau, posteriors[1], posteriors[0])[0]
+    leap = em.newton_levels(*one_plateau, posteriors[1], posteriors[0], 1.0)[0]
     assert abs(leap - levels[-1]) < abs(levels[2] - levels[-1]) / 5
 
 

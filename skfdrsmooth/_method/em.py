@@ -40,6 +40,15 @@ class EMFit(NamedTuple):
     converged: bool
 
 
+class _Step(NamedTuple):
+    """What the latest M-step was given, and the best estimate after it."""
+
+    target: np.ndarray
+    penalty: float
+    estimate: Estimate
+    settled: bool  # whether EM had converged
+
+
 class EM:
     """The data of one fit. Nodes whose weight in `session` is zero have none."""
 
@@ -48,8 +57,9 @@ class EM:
         log_ratio = np.where(session.weights > 0, log_ratio, 0.0)
         clipped = np.clip(log_ratio, -MAX_LOG_RATIO, MAX_LOG_RATIO)
         self.clipped_off = float(np.maximum(log_ratio - clipped, 0).sum())
-        self.ratio = np.exp(clipped)
-        self.log_odds = np.empty_like(clipped)  # working space
+        self.ratio = np.exp(clipped, out=clipped)
+        self.log_odds = log_ratio  # working space
+        self._last: _Step | None = None
         self.blocks = even_blocks(len(log_ratio))
 
     def evaluate(self, prior: np.ndarray) -> Estimate:
@@ -59,29 +69,41 @@ class EM:
         return Estimate(prior, posterior, sum(parts), self.session.total_variation(log_odds))
 
     def fit(self, start: Estimate, penalty: float, max_iter: int, tol: float) -> EMFit:
-        """Iterate from `start`. A step is kept only if it lowers the objective."""
+        """Iterate from `start`. A step is kept only if it lowers the objective.
+
+        Given the estimate that it returned last, it goes on from where that fit stood.
+        """
         best, target, is_leap = start, start.posterior, False
+        if self._last is not None and self._last.estimate is start:
+            if self._last.settled and not start.variation and self.session.flow_fits(penalty):
+                return EMFit(start, 0, True)
+            target, is_leap = self._leap(self._last, penalty), True
         for n_iter in range(1, max_iter + 1):
-            step = self.session.solve(target, penalty)
-            trial = self.evaluate(np.clip(step.x, EDGE, 1 - EDGE, dtype=float))
+            self._last = None  # Its arrays are as large as the map.
+            prior, solved = self._m_step(target, penalty)
+            trial = self.evaluate(prior)
             gain = best.objective(penalty) - trial.objective(penalty)
             best = trial if gain > 0 else best
             # Measured against the number of signals, a small region in a big map still counts.
-            negligible = tol * (1 + best.posterior.sum(where=self.session.has_data))
+            negligible = tol * (1 + np.einsum("i,i", best.posterior, self.session.weights))
             overshot = is_leap and gain < -negligible
             is_leap = gain > negligible
-            if not is_leap and not overshot and step.converged:
+            self._last = _Step(target, penalty, best, solved and not is_leap and not overshot)
+            if self._last.settled:
                 return EMFit(best, n_iter, True)
-            target = self._leap(best, target) if is_leap else best.posterior
+            target = self._leap(self._last, penalty) if is_leap else best.posterior
         return EMFit(best, max_iter, False)
 
-    def _leap(self, estimate: Estimate, target: np.ndarray) -> np.ndarray:
+    def _m_step(self, target: np.ndarray, penalty: float) -> tuple[np.ndarray, bool]:
+        step = self.session.solve(target, penalty)
+        return np.clip(step.x, EDGE, 1 - EDGE, dtype=float), step.converged
+
+    def _leap(self, last: _Step, penalty: float) -> np.ndarray:
         """Return the posteriors at the levels that EM is heading for, by Newton's method."""
         plateaus, n_plateaus = self.session.plateaus_of_last_solve()
-        levels = newton_levels(
-            plateaus, n_plateaus, self.session.weights, estimate.prior, estimate.posterior, target
-        )
-        prior, posterior = np.take(levels, plateaus), np.empty_like(target)
+        at_nodes = self.session.weights, last.estimate.prior, last.estimate.posterior, last.target
+        levels = newton_levels(plateaus, n_plateaus, *at_nodes, penalty / last.penalty)
+        prior, posterior = levels[plateaus], np.empty_like(last.target)
         self.session.threads.run(e_step, self.blocks, prior, self.ratio, posterior, self.log_odds)
         return posterior
 
@@ -119,18 +141,21 @@ def newton_levels(
     prior: np.ndarray,
     posterior: np.ndarray,
     previous: np.ndarray,
+    penalty_ratio: float,
 ) -> np.ndarray:
     """Extrapolate each plateau's level to the fixed point of EM.
 
-    The next M-step would move a level by the mean change in its posteriors. Each step after that
-    is smaller by the share of information that is missing, so the steps form a geometric series.
+    The last M-step put a level at the mean of `previous`, less a shrinkage that is proportional to
+    the penalty. That gives the next step. Each one after it is smaller by the share of information
+    that is missing, so the steps form a geometric series.
     """
     level, size = np.empty(n_plateaus), np.zeros(n_plateaus)
     change, missing = np.zeros(n_plateaus), np.zeros(n_plateaus)
     for i, p in enumerate(plateaus):
         level[p] = prior[i]
         size[p] += weights[i]
-        change[p] += weights[i] * (posterior[i] - previous[i])
+        shrinkage = penalty_ratio * (previous[i] - prior[i])
+        change[p] += weights[i] * (posterior[i] - shrinkage - prior[i])
         missing[p] += weights[i] * posterior[i] * (1 - posterior[i])
     for p, c in enumerate(level):
         if size[p] > 0:

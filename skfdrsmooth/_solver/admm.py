@@ -9,21 +9,22 @@ import numpy as np
 
 from skfdrsmooth._solver import kernels
 from skfdrsmooth._solver.chain import solve_chains
+from skfdrsmooth._solver.direct import SeparateChains
 from skfdrsmooth._solver.finish import finish
-from skfdrsmooth._solver.result import ROUNDING, FusedLassoResult, Iterate
+from skfdrsmooth._solver.result import FusedLassoResult, Iterate, negligible_gap
 from skfdrsmooth._solver.trails import Trails
 from skfdrsmooth._threads import Threads, even_blocks
 
 # These set the speed and never the answer. The step is STEP times a node's mean weight, shared
 # among its visits. From 5 to 9 do about equally well on grids, meshes and irregular graphs.
-STEP = 6.5
+STEP = 7.0
 RELAXATION = 1.7
 # A cold start takes its first sweeps at a smaller step, which removes the roughness of y sooner.
-OPENING_SWEEPS, OPENING_STEP = 4, 1 / 3
+OPENING_SWEEPS, OPENING_STEP = 4, 0.4
 # The exact finish needs a flow that is roughly right, which takes this many sweeps.
 FINISH_AFTER = 12
-# It then costs about as many sweeps as this times the cube root of the number of nodes.
-FINISH_COST = 0.6
+# It then costs about as much as this many more, and on a large graph the cube root of its size.
+FINISH_COST = 25.0
 
 
 class TrailADMM:
@@ -34,14 +35,11 @@ class TrailADMM:
         n_nodes = len(weights)
         self.node_blocks = even_blocks(n_nodes)
         self.visit_blocks = even_blocks(len(trails.node))
-        cuts = np.searchsorted(trails.starts, self.visit_blocks)
-        self.trail_blocks = np.unique(cuts).tolist()
-        # Trails that never meet have nothing to reconcile, so one sweep solves them.
-        self.one_sweep = trails.disjoint and weights.min() == weights.max()
+        self.trail_blocks = trails.blocks
         self.mean_weight = float(weights.mean())
         visits_per_node = max(len(trails.node) / n_nodes, 1.0)
         self.step = self.mean_weight * (1.0 if trails.disjoint else STEP / visits_per_node)
-        self.finish_cost = FINISH_COST * n_nodes ** (1 / 3)
+        self.finish_cost = max(FINISH_COST, n_nodes ** (1 / 3))
         self.v = self.z = np.empty(0)
         self.penalty = 0.0
         self.inbox, self.outflow = np.empty(len(trails.node)), np.empty(n_nodes)
@@ -66,51 +64,55 @@ class TrailADMM:
     ) -> FusedLassoResult:
         """Sweep until the relative gap is at most `tol`, or x is within `precision` on average."""
         x, low, high = np.empty_like(y), float(y.min()), float(y.max())
-        rounding = ROUNDING * max(-low, high) ** 2 * np.sqrt(len(y))
-        negligible = self.mean_weight * (rounding + len(y) * precision**2 / 2)
-        n_iter = self._begin(y, x, penalty, max_iter)
+        negligible = self.mean_weight * negligible_gap(len(y), max(-low, high), precision)
+        n_iter = 0
+        if not len(self.z):
+            n_iter = min(OPENING_SWEEPS, max_iter - 1)
+            self._open(y, x, penalty, n_iter)
+        elif penalty < self.penalty and penalty < (least := self.least_penalty()):
+            self._scale_dual(penalty / least)
+        self.penalty = penalty
         next_check, next_finish = n_iter + 1, FINISH_AFTER
         while True:
             while n_iter < min(next_check, max_iter):
                 self._sweep(y, x)
                 n_iter += 1
             objective, gap = self._certify(y, x, low, high)
-            # The gap falls roughly as the square of the number of sweeps.
-            shortfall = gap / (tol * objective + negligible) if gap else 0.0
-            needed = n_iter * np.sqrt(shortfall)
-            is_slow = max(needed - n_iter, n_iter / 3) > self.finish_cost
-            if shortfall > 1 and is_slow and n_iter >= next_finish:
-                state = self.v, self.z, x, self.plateaus
-                finish(self.trails, y, self.weights, penalty, self.step, *state)
+            excess = gap / (tol * objective + negligible) if gap else 0.0
+            # The gap falls roughly as the square of the number of sweeps, unless it has stalled.
+            to_go = n_iter * (np.sqrt(excess) - 1)
+            if excess > 1 and n_iter >= next_finish and max(to_go, n_iter / 2) > self.finish_cost:
+                self._finish(y, x)
                 objective, gap = self._certify(y, x, low, high)
                 next_finish = 2 * n_iter  # Only rounding can make another one necessary.
             converged = bool(gap <= tol * objective + negligible)
             if converged or n_iter == max_iter:
                 return FusedLassoResult(x, objective, gap, n_iter, converged)
             # A check costs about one sweep, so wait until the gap could have closed.
-            latest = max(next_finish, n_iter + self.finish_cost / 2 * (n_iter >= next_finish))
-            next_check = max(min(needed, latest), n_iter + 2)
+            longest = next_finish - n_iter if n_iter < next_finish else n_iter / 2
+            next_check = n_iter + max(min(to_go, longest), 2)
 
-    def _begin(self, y: np.ndarray, x: np.ndarray, penalty: float, max_iter: int) -> int:
-        """Get ready for a solve, and return the number of sweeps that this took.
+    def least_penalty(self) -> float:
+        """Return the least penalty at which every edge could carry its present flow."""
+        return self.step * kernels.greatest_load(self.trails.capacity, self.v, self.z)
 
-        The last solve's flow is kept whole, so one that still fits proves its solution at once.
-        """
-        is_cold, self.penalty = not len(self.z), penalty
-        if is_cold:
-            self.start_from(y, None, penalty)
-        elif self.one_sweep:
-            self.v[:] = np.take(y, self.trails.node, out=self.z, mode="clip")
-        if self.one_sweep or not is_cold or max_iter <= OPENING_SWEEPS:
-            return 0
+    def _open(self, y: np.ndarray, x: np.ndarray, penalty: float, n_sweeps: int) -> None:
+        """Take the first sweeps of a cold start."""
+        self.start_from(y, None, penalty)
         usual, self.step = self.step, self.step * OPENING_STEP
-        for _ in range(OPENING_SWEEPS):
+        for _ in range(n_sweeps):
             self._sweep(y, x)
-        self.v -= self.z
-        self.v *= OPENING_STEP
-        self.v += self.z
+        self._scale_dual(OPENING_STEP)  # The flow is the dual times the step, and must not change.
         self.step = usual
-        return OPENING_SWEEPS
+
+    def _scale_dual(self, factor: float) -> None:
+        self.threads.run(kernels.scale_dual, self.visit_blocks, factor, self.z, self.v)
+
+    def _finish(self, y: np.ndarray, x: np.ndarray) -> None:
+        state = self.v, self.z, x, self.plateaus
+        del self.inbox, self.outflow  # The finish needs their memory, and more.
+        finish(self.trails, y, self.weights, self.penalty, self.step, *state)
+        self.inbox, self.outflow = np.empty_like(self.z), np.empty_like(x)
 
     def _sweep(self, y: np.ndarray, x: np.ndarray) -> None:
         self.threads.run(kernels.average_visits, self.node_blocks, *self._post(y, 2.0), x)
@@ -147,6 +149,13 @@ class TrailADMM:
         error = sum(run(kernels.squared_error, self.node_blocks, y, self.weights, x))
         objective = error + self.penalty * total_variation(trails, x, self.threads)
         return objective, max(objective - bound, 0.0)
+
+
+def solver_for(trails: Trails, weights: np.ndarray, threads: Threads) -> TrailADMM | SeparateChains:
+    """Return ADMM, unless the trails have nothing to reconcile."""
+    if trails.disjoint and weights.min() == weights.max():
+        return SeparateChains(trails, float(weights[0]), threads)
+    return TrailADMM(trails, weights, threads)
 
 
 def total_variation(trails: Trails, x: np.ndarray, threads: Threads) -> float:

@@ -1,4 +1,4 @@
-"""A shortcut for a graph that is already a chain in node order, which needs no trails."""
+"""Chains with equal node weights, which one pass solves with no ADMM."""
 
 from typing import Any
 
@@ -7,11 +7,37 @@ from scipy import sparse
 
 from skfdrsmooth._compile import kernel, summing_kernel
 from skfdrsmooth._solver.chain import solve_chains
-from skfdrsmooth._solver.result import FusedLassoResult
+from skfdrsmooth._solver.kernels import label_fused
+from skfdrsmooth._solver.result import FusedLassoResult, negligible_gap
+from skfdrsmooth._solver.trails import Trails
+from skfdrsmooth._threads import Threads
+
+
+class SeparateChains:
+    """What stands in for `TrailADMM` where trails never meet and all nodes weigh the same."""
+
+    def __init__(self, trails: Trails, weight: float, threads: Threads) -> None:
+        self.trails, self.weight, self.threads = trails, weight, threads
+        self.z = np.empty(len(trails.node))
+        self.plateaus, self.n_plateaus = np.empty(len(trails.indptr) - 1, np.uint32), 0
+
+    def solve(
+        self, y: np.ndarray, penalty: float, tol: float, max_iter: int, precision: float = 0.0
+    ) -> FusedLassoResult:
+        """Solve exactly. The tolerances only say how much rounding is too much."""
+        trails, z, scale = self.trails, self.z, penalty / self.weight
+        v, x = y[trails.node], y.copy()
+        self.threads.run(solve_chains, trails.blocks, trails.starts, v, trails.capacity, scale, z)
+        objective, gap = certify_chain(v, trails.capacity, scale, z)
+        x[trails.node] = z
+        self.n_plateaus = label_fused(trails.node, trails.capacity, z, 0.0, self.plateaus)
+        negligible = negligible_gap(len(y), max(-y.min(), y.max()), precision)
+        converged = bool(gap <= tol * objective + negligible)
+        return FusedLassoResult(x, self.weight * objective, self.weight * gap, 1, converged)
 
 
 def solve_if_chain(y: Any, adjacency: Any, penalty: float, tol: float) -> FusedLassoResult | None:
-    """Solve with equal node weights, or return None for the general route to check and solve."""
+    """Solve a chain in node order, which needs no trails; for anything else, return None."""
     if not (sparse.issparse(adjacency) and adjacency.format == "csr" and type(y) is np.ndarray):
         return None
     n = adjacency.shape[0]

@@ -53,6 +53,24 @@ def pull_visits(
 
 
 @kernel
+def scale_dual(first: int, last: int, factor: float, z: np.ndarray, v: np.ndarray) -> None:
+    """Multiply ``v - z`` by a factor."""
+    for k in range(np.uint64(first), np.uint64(last)):
+        v[k] = z[k] + factor * (v[k] - z[k])
+
+
+@kernel
+def greatest_load(capacity: np.ndarray, v: np.ndarray, z: np.ndarray) -> float:
+    """Return the greatest ratio to its capacity of a running sum of ``v - z`` along a trail."""
+    flow = greatest = 0.0
+    for k in range(len(capacity)):
+        flow = flow + (v[k] - z[k]) if capacity[k] else 0.0
+        if abs(flow) > greatest * capacity[k]:
+            greatest = abs(flow) / capacity[k]
+    return greatest
+
+
+@kernel
 def dual_objective(
     first: int,
     last: int,

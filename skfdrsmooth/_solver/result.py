@@ -9,6 +9,11 @@ import numpy as np
 ROUNDING = 1e-13
 
 
+def negligible_gap(n_nodes: int, largest: float, precision: float) -> float:
+    """Return the gap, per unit of weight, that is rounding or leaves x within `precision`."""
+    return ROUNDING * largest**2 * n_nodes**0.5 + n_nodes * precision**2 / 2
+
+
 class Iterate(NamedTuple):
     """Where ADMM stood, with a value per visit of a trail to a node."""
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skfdrsmooth._graph import Graph
-from skfdrsmooth._solver.admm import TrailADMM, total_variation
+from skfdrsmooth._solver.admm import TrailADMM, solver_for, total_variation
 from skfdrsmooth._solver.kernels import label_fused
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver
 from skfdrsmooth._solver.trails import trails_of
@@ -25,7 +25,7 @@ class Session:
         self.last: Any = None
         # Our own solver can keep its state, and need not check the same graph again and again.
         is_admm = type(solver) is GraphFusedLassoSolver and solver.backend == "admm"
-        self.admm = TrailADMM(self.trails, self.weights, threads) if is_admm else None
+        self.admm = solver_for(self.trails, self.weights, threads) if is_admm else None
 
     def solve(self, y: np.ndarray, penalty: float) -> Any:
         """Solve the fused lasso."""
@@ -35,6 +35,13 @@ class Session:
             y, self.graph.adjacency, penalty, weights=self.weights, warm_start=self.last
         )
         return self.last
+
+    def flow_fits(self, penalty: float) -> bool:
+        """Say whether the flow that proved the last solution is known to fit another penalty.
+
+        If that solution was flat, it is then the solution at this penalty too.
+        """
+        return isinstance(self.admm, TrailADMM) and self.admm.least_penalty() <= penalty
 
     def total_variation(self, x: np.ndarray) -> float:
         """Return ``sum(a_ij * abs(x_i - x_j))``, each edge once."""

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skfdrsmooth._checks import as_floats, check_choice, check_integer, check_number
 from skfdrsmooth._graph import as_adjacency
-from skfdrsmooth._solver.admm import TrailADMM
+from skfdrsmooth._solver.admm import TrailADMM, solver_for
 from skfdrsmooth._solver.convex import solve_with_cvxpy
 from skfdrsmooth._solver.direct import solve_if_chain
 from skfdrsmooth._solver.result import FusedLassoResult
@@ -104,12 +104,13 @@ class GraphFusedLassoSolver(BaseEstimator):
             result = solve_with_cvxpy(y, matrix, penalty, weights, self.tol, self.max_iter)
         else:
             with Threads(n_threads) as threads:
-                admm = TrailADMM(split_into_trails(matrix), weights, threads)
-                if warm_start is not None:
+                admm = solver_for(split_into_trails(matrix), weights, threads)
+                if warm_start is not None and isinstance(admm, TrailADMM):
                     iterate = getattr(warm_start, "_iterate", None)
                     admm.start_from(warm_start.x - centre, iterate, penalty)
                 result = admm.solve(y, penalty, self.tol, self.max_iter)
-            result = replace(result, _iterate=admm.iterate())
+            if isinstance(admm, TrailADMM):
+                result = replace(result, _iterate=admm.iterate())
         if not result.converged:
             warn(
                 f"After {result.n_iter} iterations the duality gap is {result.gap:.3g}, on an "

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from skfdrsmooth._compile import kernel
 from skfdrsmooth._graph import Graph
+from skfdrsmooth._threads import even_blocks
 
 UNPAIRED = -1
 WALKED = -2
@@ -32,6 +33,11 @@ class Trails(NamedTuple):
     arc: np.ndarray
     indptr: np.ndarray  # of the matrix
     indices: np.ndarray
+
+    @property
+    def blocks(self) -> list[int]:
+        """Boundaries that share the trails into blocks of about equal work."""
+        return np.unique(np.searchsorted(self.starts, even_blocks(len(self.node)))).tolist()
 
 
 _known: WeakKeyDictionary[Graph, Trails] = WeakKeyDictionary()
@@ -69,23 +75,29 @@ def split_into_trails(adjacency: sparse.csr_array) -> Trails:
 def pair_edges(indptr: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, int]:
     """Return each entry's partner in its row, and the number of pairs and unpaired entries."""
     partner = np.full(len(indices), UNPAIRED, np.int32)
-    scratch = np.zeros(len(indptr) - 1, np.int64)
-    bends = np.empty(MAX_COMPARED, np.int64)
+    scratch = np.zeros(len(indptr) - 1, np.uint64)
+    entries, bends = np.empty(MAX_COMPARED, np.uint32), np.empty(MAX_COMPARED, np.uint64)
+    near = np.empty(MAX_COMPARED * (MAX_COMPARED + 1), np.uint32)
     n_visits = 0
     for i in range(len(indptr) - 1):
-        first, last = indptr[i], indptr[i + 1] - 1
+        first, last, count = np.int64(indptr[i]), indptr[i + 1] - 1, 0
         n_visits += (last - first + 2) // 2
-        # Inside a full grid, opposite neighbours are numbered equally far from the node.
-        while first < last and (
-            indices[first] + np.int64(indices[last]) == 2 * i or last - first >= MAX_COMPARED
-        ):
-            partner[first], partner[last] = last, first
-            first, last = first + 1, last - 1
-        if last - first > 1:
-            count_bends(indptr, indices, indices[first : last + 1], scratch, bends)
-            pair_straightest(first, last + 1 - first, bends, partner)
-        elif first < last:
-            partner[first], partner[last] = last, first
+        while first <= last:
+            # Opposite neighbours are numbered equally far from the node: on every axis of a
+            # full grid, and on the last axis of a masked one or a product.
+            lean = np.int64(indices[np.uint64(first)]) + indices[np.uint64(last)] - 2 * i
+            opposite = lean == 0 and (not count or indices[np.uint64(last)] == i + 1)
+            if first < last and (opposite or count + last - first >= MAX_COMPARED):
+                partner[np.uint64(first)], partner[np.uint64(last)] = last, first
+                first, last = first + 1, last - 1
+            else:
+                entries[count] = first if lean < 0 else last
+                first, last, count = first + (lean < 0), last - (lean >= 0), count + 1
+        if count > 2:
+            count_bends(indptr, indices, entries, count, scratch, near, bends)
+            pair_straightest(entries, count, bends, partner)
+        elif count == 2:
+            partner[entries[0]], partner[entries[1]] = entries[1], entries[0]
     return partner, n_visits
 
 
@@ -93,43 +105,57 @@ def pair_edges(indptr: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, int
 def count_bends(
     indptr: np.ndarray,
     indices: np.ndarray,
-    neighbours: np.ndarray,
+    entries: np.ndarray,
+    count: int,
     scratch: np.ndarray,
+    near: np.ndarray,
     bends: np.ndarray,
 ) -> None:
     """Count, for each two neighbours of a node, the nodes that are at or next to both.
 
-    Neighbours on opposite sides share the node itself and no other. The count for neighbours a
-    and b is hexadecimal digit b of ``bends[a]``, so that one addition serves every b.
-    `scratch` is all zeros before and after.
+    The neighbours are those of the first `count` entries. Two on opposite sides share the node
+    itself and no other. The count for a and b is hexadecimal digit b of ``bends[a]``, so that one
+    addition serves every b. `scratch` is all zeros before and after; `near` is working space.
     """
-    for sign in (1, -1):
-        for b, j in enumerate(neighbours):
-            digit = sign * (1 << 4 * b)
-            scratch[j] += digit
-            for entry in range(indptr[j], min(indptr[j + 1], indptr[j] + MAX_COMPARED)):
-                scratch[np.uint32(indices[entry])] += digit
-        if sign == 1:
-            for a, j in enumerate(neighbours):
-                total = scratch[j]
-                for entry in range(indptr[j], min(indptr[j + 1], indptr[j] + MAX_COMPARED)):
-                    total += scratch[np.uint32(indices[entry])]
-                bends[a] = total
+    one, size = np.uint64(1), np.uint64(0)
+    for b in range(count):
+        j, digit = np.uint64(indices[entries[b]]), one << np.uint64(4 * b)
+        first, last = indptr[j], min(indptr[j + one], indptr[j] + MAX_COMPARED)
+        for entry in range(np.uint64(first), np.uint64(last)):
+            near[size] = indices[entry]
+            scratch[near[size]] += digit
+            size += one
+        near[size] = j
+        scratch[j] += digit
+        bends[b] = size = size + one
+    start = np.uint64(0)
+    for a in range(count):
+        total = np.uint64(0)
+        for k in range(start, bends[a]):
+            total += scratch[near[k]]
+        start, bends[a] = bends[a], total
+    for k in range(size):
+        scratch[near[k]] = 0
 
 
 @kernel
-def pair_straightest(first: int, count: int, bends: np.ndarray, partner: np.ndarray) -> None:
-    """Pair `count` entries from `first` on: those that are opposite, then the least bent."""
+def pair_straightest(
+    entries: np.ndarray, count: int, bends: np.ndarray, partner: np.ndarray
+) -> None:
+    """Pair the first `count` entries: those that are opposite, then the least bent."""
+    paired = 0  # a bit for each
     for too_bent in (2, 16):
-        for a in range(count):
-            if partner[first + a] != UNPAIRED:
+        for a in range(count - 1):
+            if paired >> a & 1:
                 continue
-            least, best = too_bent, a
+            best = 16 * too_bent  # The bend is the high digit, and b the low one.
             for b in range(a + 1, count):
-                bend = (bends[a] >> 4 * b) & 15 if partner[first + b] == UNPAIRED else 16
-                least, best = (bend, b) if bend < least else (least, best)
-            if best != a:
-                partner[first + a], partner[first + best] = first + best, first + a
+                bend = (np.int64(bends[a]) >> 4 * b & 15) + 16 * (paired >> b & 1)
+                best = min(best, 16 * bend + b)
+            if best < 16 * too_bent:
+                b = best & 15
+                partner[entries[a]], partner[entries[b]] = entries[b], entries[a]
+                paired |= 1 << a | 1 << b
 
 
 @kernel

@@ -1,0 +1,69 @@
+"""Many solves on one graph: what is carried from each to the next."""
+
+import numpy as np
+import pytest
+from test_solver import reference
+
+from skfdrsmooth import GraphFusedLassoSolver
+from skfdrsmooth._graph import Graph
+from skfdrsmooth._method.em import EM
+from skfdrsmooth._solver.session import Session
+from skfdrsmooth._threads import Threads
+from skfdrsmooth.graphs import chain_graph, grid_graph, neighbors_graph
+
+
+def session_on(graph, tol=1e-8):
+    return Session(GraphFusedLassoSolver(tol=tol), graph, np.ones(graph.n_nodes, bool), Threads())
+
+
+@pytest.mark.parametrize("kind", ["points", "chains"])
+@pytest.mark.parametrize("seed", range(3))
+def test_warm_solves_match_cvxpy_as_data_and_penalty_change(seed, kind):
+    rng = np.random.default_rng(seed)
+    points, y = rng.random((150, 2)), rng.random(150)
+    chains = chain_graph(points[:, 0], max_gap=0.015)
+    graph = Graph(neighbors_graph(points) if kind == "points" else chains)
+    session = session_on(graph)
+    for penalty in (2.0, 0.1, 0.07, 0.07, 0.2):
+        y = y + 0.05 * rng.normal(size=150)
+        objective, best = reference(y, graph.adjacency, penalty, np.ones(150))
+        result = session.solve(y, penalty)
+        assert result.objective == pytest.approx(objective(result.x), rel=1e-9)
+        assert result.objective == pytest.approx(best, rel=1e-6)
+        np.testing.assert_array_equal(
+            session.plateaus_of_last_solve()[0], session.plateaus(result.x)[0]
+        )
+
+
+@pytest.mark.parametrize("weight", [0.1, 7.0])
+def test_equal_weights_on_separate_chains_act_as_a_change_of_penalty(weight):
+    rng = np.random.default_rng(0)
+    y, adjacency = rng.normal(size=80), chain_graph(rng.random(80), max_gap=0.03)
+    objective, best = reference(y, adjacency, 0.5, np.full(80, weight))
+    result = GraphFusedLassoSolver().solve(y, adjacency, 0.5, weights=np.full(80, weight))
+    assert (result.n_iter, result.converged) == (1, True)
+    assert [result.objective, objective(result.x)] == pytest.approx([best, best], rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_path_skips_only_the_penalties_at_which_a_fresh_fit_is_flat(seed):
+    graph = Graph(grid_graph((20, 20)))
+    rng = np.random.default_rng(seed)
+    log_ratio = 2 * (rng.normal(size=400) + 2 * (rng.random(400) < 0.2)) - 2
+    em, skipped = EM(log_ratio, session_on(graph)), []
+    estimate = em.evaluate(np.full(400, 0.2))
+    for penalty in np.geomspace(10, 0.2, 12):
+        fresh = EM(log_ratio, session_on(graph))
+        expected = fresh.fit(fresh.evaluate(estimate.prior), penalty, 200, 1e-9).estimate
+        fit = em.fit(estimate, penalty, 200, 1e-9)
+        estimate = fit.estimate
+        np.testing.assert_allclose(estimate.prior, expected.prior, atol=2e-3)
+        skipped.append(fit.n_iter == 0)
+    assert all(skipped[1:6])
+    assert not skipped[-1]
+    assert np.ptp(estimate.prior) > 0.1
+
+
+def test_maps_on_one_graph_share_its_trails():
+    graph = Graph(grid_graph((5, 5)))
+    assert session_on(graph).trails is session_on(graph).trails
