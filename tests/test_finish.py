@@ -75,3 +75,19 @@ def test_order_of_the_nodes_does_not_matter(seed):
     solve = GraphFusedLassoSolver(tol=1e-10).solve
     shuffled = solve(y[order], sparse.csr_array(adjacency[order][:, order]), 0.4)
     np.testing.assert_allclose(shuffled.x, solve(y, adjacency, 0.4).x[order], atol=1e-10)
+
+
+@pytest.mark.parametrize("heavy", [1e6, 1e18, 1e200])
+def test_edges_too_heavy_to_break_act_alike_whatever_their_weight(heavy):
+    rng = np.random.default_rng(0)
+    y, edges = rng.normal(size=400), sparse.triu(grid_graph((20, 20)), format="coo")
+    is_heavy = rng.random(edges.nnz) < 0.2
+
+    def solve(weight):
+        pairs = np.column_stack([edges.row, edges.col])
+        adjacency = edge_list_graph(pairs, 400, weights=np.where(is_heavy, weight, 1.0))
+        return GraphFusedLassoSolver(tol=1e-10, max_iter=2 * FINISH_AFTER).solve(y, adjacency, 0.2)
+
+    result = solve(heavy)
+    assert result.converged
+    np.testing.assert_allclose(result.x, solve(1e3).x, atol=1e-9)

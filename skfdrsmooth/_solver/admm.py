@@ -5,6 +5,8 @@ the plateaus are read off the trails and levelled exactly, and the dual says how
 Where the last digits would take long, `finish` gets them by minimum cuts.
 """
 
+import sys
+
 import numpy as np
 
 from skfdrsmooth._solver import kernels
@@ -78,7 +80,7 @@ class TrailADMM:
                 self._sweep(y, x)
                 n_iter += 1
             objective, gap = self._certify(y, x, low, high)
-            excess = gap / (tol * objective + negligible) if gap else 0.0
+            excess = gap / max(tol * objective + negligible, sys.float_info.min)
             # The gap falls roughly as the square of the number of sweeps, unless it has stalled.
             to_go = n_iter * (np.sqrt(excess) - 1)
             if excess > 1 and n_iter >= next_finish and max(to_go, n_iter / 2) > self.finish_cost:
@@ -90,7 +92,7 @@ class TrailADMM:
                 return FusedLassoResult(x, objective, gap, n_iter, converged)
             # A check costs about one sweep, so wait until the gap could have closed.
             longest = next_finish - n_iter if n_iter < next_finish else n_iter / 2
-            next_check = n_iter + max(min(to_go, longest), 2)
+            next_check = n_iter + max(2, min(longest, to_go))
 
     def least_penalty(self) -> float:
         """Return the least penalty at which every edge could carry its present flow."""

@@ -29,21 +29,53 @@ class Network(NamedTuple):
     dust: float  # A smaller mass is rounding.
 
 
-@kernel
 def split_plateaus(
+    network: Network, weights: np.ndarray, labels: np.ndarray, chosen: np.ndarray
+) -> int:
+    """Split the `chosen` sets of `labels`, in place. Return a bound on the new labels."""
+    sets, count = np.empty((len(chosen), 2), np.int64), len(chosen)
+    sizes = np.bincount(labels, minlength=count) * chosen
+    sets[:, 1] = sizes.cumsum()
+    sets[:, 0] = sets[:, 1] - sizes
+    nodes = sort_by_label(labels, chosen, sets[:, 0].copy(), sizes.sum())
+    height = np.full(len(labels), OUTSIDE)
+    sets = sets[chosen]
+    while len(sets):  # Back in Python after each halving, to let Ctrl-C through.
+        middles = cut_sets(network, weights, nodes, sets, height, labels, count)
+        count += len(sets)
+        halves = np.column_stack([sets[:, 0], middles, middles, sets[:, 1]])
+        sets = halves[(sets[:, 0] < middles) & (middles < sets[:, 1])].reshape(-1, 2)
+    return count
+
+
+@kernel
+def sort_by_label(
+    labels: np.ndarray, chosen: np.ndarray, cursor: np.ndarray, size: int
+) -> np.ndarray:
+    """List the nodes whose label is chosen, putting each label's from its `cursor` on."""
+    nodes = np.empty(size, np.uint32)
+    for i, p in enumerate(labels):
+        if chosen[p]:
+            nodes[cursor[p]] = i
+            cursor[p] += 1
+    return nodes
+
+
+@kernel
+def cut_sets(
     network: Network,
     weights: np.ndarray,
     nodes: np.ndarray,
-    starts: np.ndarray,
+    sets: np.ndarray,
+    height: np.ndarray,
     labels: np.ndarray,
-    count: int,
-) -> int:
-    """Split the sets that lie end to end in `nodes`. Label the parts from `count` to the result."""
-    mass, height = network.mass, np.full(len(labels), OUTSIDE)
-    queue = np.empty(len(nodes) + 1, np.uint32)
-    waiting = [(starts[k], starts[k + 1]) for k in range(len(starts) - 1)]
-    while waiting:
-        first, last = waiting.pop()
+    first_label: int,
+) -> np.ndarray:
+    """Label each set, a range of `nodes`; sort it by the side of its cut; return where that is."""
+    mass, queue = network.mass, np.empty(len(nodes) + 1, np.uint32)
+    middles = np.empty(len(sets), np.int64)
+    for number in range(len(sets)):
+        first, last = sets[number, 0], sets[number, 1]
         members, total, weight = nodes[first:last], 0.0, 0.0
         for i in members:
             total, weight = total + mass[i], weight + weights[i]
@@ -64,13 +96,9 @@ def split_plateaus(
                 nodes[middle], nodes[k] = i, nodes[middle]
                 middle += 1
             mass[i] += weights[i] * level
-            height[i], labels[i] = OUTSIDE, count
-        if first < middle < last:
-            waiting.append((first, middle))
-            waiting.append((middle, last))
-        else:
-            count += 1
-    return count
+            height[i], labels[i] = OUTSIDE, first_label + number
+        middles[number] = middle
+    return middles
 
 
 @kernel
@@ -114,11 +142,12 @@ def push_downhill(
     sign, moved = (-1.0 if backward else 1.0), False
     head = tail = size - 1  # The queue is a ring, read from the top down.
     n_waiting = size
-    for turn in range(size + int(DETOURS * size) + 10):
-        if not n_waiting:
-            break
-        i = queue[head]
-        head, n_waiting = (head if head else size) - 1, n_waiting - 1
+    # Detours are counted in edges, or a hub could make each of them as dear as all the rest.
+    n_first, edges_left = size, (DETOURS * size + 10) * len(indices) / len(mass)
+    while n_waiting and edges_left > 0:
+        i, is_detour = queue[head], n_first <= 0
+        head, n_waiting, n_first = (head if head else size) - 1, n_waiting - 1, n_first - 1
+        edges_left -= is_detour * (indptr[i + ONE] - indptr[i])
         load = sign * mass[i]
         if load <= dust:
             continue
@@ -134,14 +163,14 @@ def push_downhill(
                 room[a ^ ONE] += amount
                 mass[j] += sign * amount
                 load -= amount
-                if turn >= size and before <= dust < before + amount:
+                if is_detour and before <= dust < before + amount:
                     queue[tail] = j
                     tail, n_waiting = (tail if tail else size) - 1, n_waiting + 1
                 if not load:
                     break
         mass[i] = sign * load
         if load > dust:
-            if turn >= size:
+            if is_detour:
                 height[i] = lowest + np.uint32(lowest < CUT_OFF)
             if lowest < CUT_OFF:
                 queue[tail] = i

@@ -36,15 +36,16 @@ def finish(
         empty, feather = weights == 0, FEATHER * weights.max()
         mass[empty], weights = feather * x[empty], np.where(empty, feather, weights)
     dust = DUST * max(mass.max(), -mass.min())
-    room = read_flow(trails.node, trails.capacity, penalty, step, v, z, mass)
+    # No edge needs to carry more than this, and a far greater room would round its flow away.
+    ample = float(weights.sum() * np.ptp(y))
+    room = read_flow(trails.node, trails.capacity, penalty, ample, step, v, z, mass)
     network = Network(trails.indptr, trails.indices, trails.arc, room, mass, dust)
     count = label_fused(trails.node, trails.capacity, z, 0.0, labels)
     for done in range(MAX_ROUNDS + 1):
         levels, joined = join_plateaus(trails.node, room, mass, weights, labels, count)
         if done == MAX_ROUNDS or (done and not joined.any()):
             break
-        nodes, starts = members_of(labels, joined | (not done))
-        count = split_plateaus(network, weights, nodes, starts, labels, len(levels))
+        count = split_plateaus(network, weights, labels, joined | (not done))
     np.take(levels, labels, out=x, mode="clip")
     write_flow(trails.node, trails.capacity, penalty, step, room, x, v, z)
 
@@ -54,6 +55,7 @@ def read_flow(
     node: np.ndarray,
     capacity: np.ndarray,
     penalty: float,
+    ample: float,
     step: float,
     v: np.ndarray,
     z: np.ndarray,
@@ -62,7 +64,7 @@ def read_flow(
     """Return the room on each arc under ADMM's flow, and take each node's outflow off its mass."""
     room, before = np.empty(2 * len(node)), 0.0
     for k in range(len(node)):
-        limit = penalty * capacity[k]
+        limit = min(penalty * capacity[k], ample)
         flow = min(max(before + step * (v[k] - z[k]), -limit), limit)
         if limit and z[k] != z[k + 1]:  # Full, and not merely within rounding of it.
             flow = limit if z[k] > z[k + 1] else -limit
@@ -145,22 +147,3 @@ def root_of(parent: np.ndarray, p: int) -> int:
         parent[root] = parent[parent[root]]
         root = parent[root]
     return int(root)
-
-
-@kernel
-def members_of(labels: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the nodes of the chosen plateaus, one plateau after another, and where each starts."""
-    cursor = np.zeros(len(chosen), np.int64)
-    for p in labels:
-        cursor[p] += 1
-    starts = [0]
-    for p, size in enumerate(cursor):
-        if chosen[p]:
-            cursor[p] = starts[-1]
-            starts.append(starts[-1] + int(size))
-    nodes = np.empty(starts[-1], np.uint32)
-    for i, p in enumerate(labels):
-        if chosen[p]:
-            nodes[cursor[p]] = i
-            cursor[p] += 1
-    return nodes, np.array(starts)
