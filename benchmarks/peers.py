@@ -34,19 +34,16 @@ def prox_tv(problem):
         methods = "hybridtautstring", "linearizedtautstring", "condat"
         return [[partial(prox_tv.tv1_1d, y, penalty, method=method)] for method in methods]
     budgets = [25 * 2**k for k in range(10)]
-    if y.ndim == 2:
-        return [
-            [partial(prox_tv.tv1_2d, y, penalty, max_iters=k, method=method) for k in budgets]
-            for method in ("dr", "yang", "kolmogorov", "condat")
-        ]
-    terms = [penalty] * 3, [1, 2, 3], [1] * 3
-    return [[partial(prox_tv.tvgen, y, *terms, max_iters=k) for k in budgets]]
+    return [
+        [partial(prox_tv.tv1_2d, y, penalty, max_iters=k, method=method) for k in budgets]
+        for method in ("dr", "yang", "kolmogorov", "condat")
+    ]
 
 
-def timed(solve):
-    """Return a solution and the best time of as many runs, up to 7, as fit in two seconds."""
+def timed(solve, most=5):
+    """Return a solution and the best time of as many runs, up to `most`, as start in a second."""
     times = []
-    while len(times) < 7 and sum(times) < 2:
+    while len(times) < most and sum(times) < 1:
         start = time.perf_counter()
         x = solve()
         times.append(time.perf_counter() - start)
@@ -59,10 +56,10 @@ def main(peer, path):
     reached, given_up = [], []
     for ladder in {"cut pursuit": cut_pursuit, "prox_tv": prox_tv}[peer](problem):
         for solve in ladder:
-            x, seconds = timed(solve)
+            x, seconds = timed(solve, 1)
             x = np.asarray(x).ravel()
             if ((y - x) ** 2).sum() / 2 + penalty * abs(x[i] - x[j]).sum() <= problem["target"]:
-                reached.append(seconds)
+                reached.append(min(seconds, timed(solve)[1]) if seconds < 10 else seconds)
                 break
             if seconds > problem["patience"]:
                 break
