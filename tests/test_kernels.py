@@ -92,6 +92,21 @@ def test_admm_updates_match_numpy(rng, split):
     np.testing.assert_allclose(v, expected)
 
 
+def test_greatest_load_is_the_fullest_edges_share(rng, split):
+    share = rng.uniform(-1, 1, len(split.node))
+    z = rng.normal(size=len(share))
+    v = z + np.diff(share * split.capacity, prepend=0)
+    expected = abs(share[split.capacity > 0]).max()
+    assert kernels.greatest_load(split.capacity, v, z) == pytest.approx(expected)
+
+
+def test_arcs_lead_along_the_trails_as_the_entries_do(graph, split):
+    entries, (visit, backward) = graph.adjacency.tocoo(), np.divmod(split.arc, 2)
+    np.testing.assert_array_equal(split.node[visit + backward], entries.row)
+    np.testing.assert_array_equal(split.node[visit + 1 - backward], entries.col)
+    np.testing.assert_array_equal(split.capacity[visit], entries.data)
+
+
 def test_objective_terms_match_numpy(rng, graph, split):
     x, y, weights = rng.random((3, 40))
     variation = (graph.adjacency.toarray() * abs(x[:, None] - x)).sum() / 2

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skfdrsmooth._compile import summing_kernel
+from skfdrsmooth._compile import kernel, summing_kernel
 from skfdrsmooth._solver.session import Session
 from skfdrsmooth._threads import even_blocks
 
@@ -96,15 +96,17 @@ class EM:
 
     def _m_step(self, target: np.ndarray, penalty: float) -> tuple[np.ndarray, bool]:
         step = self.session.solve(target, penalty)
-        return np.clip(step.x, EDGE, 1 - EDGE, dtype=float), step.converged
+        # A user's solver gets its result back as a warm start, so that one must stay as it is.
+        spare = None if step is self.session.last else step.x
+        return np.clip(step.x, EDGE, 1 - EDGE, out=spare, dtype=float), step.converged
 
     def _leap(self, last: _Step, penalty: float) -> np.ndarray:
         """Return the posteriors at the levels that EM is heading for, by Newton's method."""
         plateaus, n_plateaus = self.session.plateaus_of_last_solve()
         at_nodes = self.session.weights, last.estimate.prior, last.estimate.posterior, last.target
         levels = newton_levels(plateaus, n_plateaus, *at_nodes, penalty / last.penalty)
-        prior, posterior = levels[plateaus], np.empty_like(last.target)
-        self.session.threads.run(e_step, self.blocks, prior, self.ratio, posterior, self.log_odds)
+        posterior, run = np.empty_like(last.target), self.session.threads.run
+        run(posteriors_at, self.blocks, levels, plateaus, self.ratio, posterior)
         return posterior
 
 
@@ -131,6 +133,21 @@ def e_step(
         if not 1e-200 < product < 1e200:
             log_likelihood, product = log_likelihood + np.log(product), 1.0
     return log_likelihood + np.log(product)
+
+
+@kernel
+def posteriors_at(
+    first: int,
+    last: int,
+    levels: np.ndarray,
+    plateaus: np.ndarray,
+    ratio: np.ndarray,
+    posterior: np.ndarray,
+) -> None:
+    """Fill in the posteriors under a prior that has a level for each plateau."""
+    for i in range(np.uint64(first), np.uint64(last)):
+        level = levels[plateaus[i]]
+        posterior[i] = level * ratio[i] / (level * ratio[i] + (1 - level))
 
 
 @summing_kernel

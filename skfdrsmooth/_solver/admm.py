@@ -5,6 +5,7 @@ the plateaus are read off the trails and levelled exactly, and the dual says how
 Where the last digits would take long, `finish` gets them by minimum cuts.
 """
 
+import math
 import sys
 
 import numpy as np
@@ -23,6 +24,8 @@ STEP = 7.0
 RELAXATION = 1.7
 # A cold start takes its first sweeps at a smaller step, which removes the roughness of y sooner.
 OPENING_SWEEPS, OPENING_STEP = 4, 0.4
+# A flow that had to shrink to fit a lower penalty takes at least this many sweeps to settle.
+SETTLING_SWEEPS = 6
 # The exact finish needs a flow that is roughly right, which takes this many sweeps.
 FINISH_AFTER = 12
 # It then costs about as much as this many more, and on a large graph the cube root of its size.
@@ -53,7 +56,7 @@ class TrailADMM:
             self.z = iterate.z.copy()
             self.v = self.z + iterate.flow * (penalty / self.step)
         else:
-            self.z = x[self.trails.node]
+            self.z = kernels.gather(x, self.trails.node, np.empty_like(self.inbox))
             self.v = self.z.copy()
         self.penalty = penalty
 
@@ -67,14 +70,14 @@ class TrailADMM:
         """Sweep until the relative gap is at most `tol`, or x is within `precision` on average."""
         x, low, high = np.empty_like(y), float(y.min()), float(y.max())
         negligible = self.mean_weight * negligible_gap(len(y), max(-low, high), precision)
-        n_iter = 0
+        n_iter, next_check, next_finish = 0, 1, FINISH_AFTER
         if not len(self.z):
-            n_iter = min(OPENING_SWEEPS, max_iter - 1)
+            n_iter, next_check = min(OPENING_SWEEPS, max_iter - 1), OPENING_SWEEPS + 1
             self._open(y, x, penalty, n_iter)
         elif penalty < self.penalty and penalty < (least := self.least_penalty()):
             self._scale_dual(penalty / least)
+            next_check = SETTLING_SWEEPS
         self.penalty = penalty
-        next_check, next_finish = n_iter + 1, FINISH_AFTER
         while True:
             while n_iter < min(next_check, max_iter):
                 self._sweep(y, x)
@@ -82,7 +85,7 @@ class TrailADMM:
             objective, gap = self._certify(y, x, low, high)
             excess = gap / max(tol * objective + negligible, sys.float_info.min)
             # The gap falls roughly as the square of the number of sweeps, unless it has stalled.
-            to_go = n_iter * (np.sqrt(excess) - 1)
+            to_go = n_iter * (math.sqrt(excess) - 1)
             if excess > 1 and n_iter >= next_finish and max(to_go, n_iter / 2) > self.finish_cost:
                 self._finish(y, x)
                 objective, gap = self._certify(y, x, low, high)
@@ -92,7 +95,7 @@ class TrailADMM:
                 return FusedLassoResult(x, objective, gap, n_iter, converged)
             # A check costs about one sweep, so wait until the gap could have closed.
             longest = next_finish - n_iter if n_iter < next_finish else n_iter / 2
-            next_check = n_iter + max(2, min(longest, to_go))
+            next_check = n_iter + math.ceil(max(2, min(longest, to_go)))
 
     def least_penalty(self) -> float:
         """Return the least penalty at which every edge could carry its present flow."""

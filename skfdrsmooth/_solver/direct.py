@@ -7,7 +7,7 @@ from scipy import sparse
 
 from skfdrsmooth._compile import kernel, summing_kernel
 from skfdrsmooth._solver.chain import solve_chains
-from skfdrsmooth._solver.kernels import label_fused
+from skfdrsmooth._solver.kernels import gather, label_fused, scatter
 from skfdrsmooth._solver.result import FusedLassoResult, negligible_gap
 from skfdrsmooth._solver.trails import Trails
 from skfdrsmooth._threads import Threads
@@ -18,7 +18,7 @@ class SeparateChains:
 
     def __init__(self, trails: Trails, weight: float, threads: Threads) -> None:
         self.trails, self.weight, self.threads = trails, weight, threads
-        self.z = np.empty(len(trails.node))
+        self.v, self.z = np.empty((2, len(trails.node)))
         self.plateaus, self.n_plateaus = np.empty(len(trails.indptr) - 1, np.uint32), 0
 
     def solve(
@@ -26,10 +26,10 @@ class SeparateChains:
     ) -> FusedLassoResult:
         """Solve exactly. The tolerances only say how much rounding is too much."""
         trails, z, scale = self.trails, self.z, penalty / self.weight
-        v, x = y[trails.node], y.copy()
+        v, x = gather(y, trails.node, self.v), y.copy()
         self.threads.run(solve_chains, trails.blocks, trails.starts, v, trails.capacity, scale, z)
         objective, gap = certify_chain(v, trails.capacity, scale, z)
-        x[trails.node] = z
+        scatter(z, trails.node, x)
         self.n_plateaus = label_fused(trails.node, trails.capacity, z, 0.0, self.plateaus)
         negligible = negligible_gap(len(y), max(-y.min(), y.max()), precision)
         converged = bool(gap <= tol * objective + negligible)

@@ -9,6 +9,21 @@ from skfdrsmooth._compile import kernel, summing_kernel
 
 
 @kernel
+def gather(x: np.ndarray, node: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Fill z with ``x[node]``, for which NumPy would first make a wider copy of `node`."""
+    for k, i in enumerate(node):
+        z[k] = x[i]
+    return z
+
+
+@kernel
+def scatter(z: np.ndarray, node: np.ndarray, x: np.ndarray) -> None:
+    """Set ``x[node] = z``."""
+    for k, i in enumerate(node):
+        x[i] = z[k]
+
+
+@kernel
 def post_visits(
     first: int,
     last: int,

@@ -6,7 +6,7 @@ import numpy as np
 
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._solver.admm import TrailADMM, solver_for, total_variation
-from skfdrsmooth._solver.kernels import label_fused
+from skfdrsmooth._solver.kernels import gather, label_fused
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver
 from skfdrsmooth._solver.trails import trails_of
 from skfdrsmooth._threads import Threads
@@ -50,7 +50,8 @@ class Session:
     def plateaus(self, x: np.ndarray) -> tuple[np.ndarray, int]:
         """Label the connected sets on which x is constant, and count them."""
         labels, trails = np.empty(len(x), np.uint32), self.trails
-        return labels, label_fused(trails.node, trails.capacity, x[trails.node], SAME_LEVEL, labels)
+        z = gather(x, trails.node, np.empty(len(trails.node)))
+        return labels, label_fused(trails.node, trails.capacity, z, SAME_LEVEL, labels)
 
     def plateaus_of_last_solve(self) -> tuple[np.ndarray, int]:
         """Return `plateaus` for the latest solution, which ADMM has at hand."""

@@ -151,7 +151,7 @@ def pair_straightest(
             best = 16 * too_bent  # The bend is the high digit, and b the low one.
             for b in range(a + 1, count):
                 bend = (np.int64(bends[a]) >> 4 * b & 15) + 16 * (paired >> b & 1)
-                best = min(best, 16 * bend + b)
+                best = min(best, int(16 * bend + b))
             if best < 16 * too_bent:
                 b = best & 15
                 partner[entries[a]], partner[entries[b]] = entries[b], entries[a]
