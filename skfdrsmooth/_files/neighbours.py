@@ -31,7 +31,8 @@ def order_by_place(keys: Sequence[np.ndarray], z: np.ndarray) -> np.ndarray:
     tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
     if len(tied):
         # Rows at one place are shuffled by a hash. In order of z, they would look correlated.
-        ties = pd.DataFrame({"place": np.cumsum(np.append(True, ~same))[tied], "z": z[order[tied]]})
+        place = np.cumsum(np.append(True, ~same))[tied]
+        ties = pd.DataFrame({"place": place, "z": z[order[tied]] + 0.0})  # -0.0 hashes apart from 0
         ties["repeat"] = ties.groupby(["place", "z"], dropna=False).cumcount()
         shuffle = pd.util.hash_pandas_object(ties, index=False).to_numpy()
         order[tied] = order[tied][np.lexsort((shuffle, ties["place"]))]
