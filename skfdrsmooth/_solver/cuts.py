@@ -83,12 +83,13 @@ def cut_sets(
         for i in members:
             mass[i] -= weights[i] * level
         # Surpluses and shortfalls take turns to move, and so gather in ever fewer nodes.
-        backward = np.uint32(0)
+        turn = 0
         while True:
+            backward = turn % 2 == 1
             n_reached = measure_heights(network, members, backward, height, queue)
             if not push_downhill(network, n_reached, backward, height, queue):
                 break
-            backward ^= ONE
+            turn += 1
         middle = first
         for k in range(first, last):
             i = nodes[k]
@@ -103,14 +104,14 @@ def cut_sets(
 
 @kernel
 def measure_heights(
-    network: Network, members: np.ndarray, backward: int, height: np.ndarray, queue: np.ndarray
+    network: Network, members: np.ndarray, backward: bool, height: np.ndarray, queue: np.ndarray
 ) -> int:
     """Count the steps from each member to a sink; queue those that have one, and return how many.
 
     The sinks are the shortfalls. With `backward`, they are the surpluses, and arcs are reversed.
     """
     indptr, indices, arc, room, mass, dust = network
-    sign, inward = (-1.0 if backward else 1.0), backward ^ ONE
+    sign, inward = (-1.0 if backward else 1.0), np.uint32(not backward)
     head = tail = np.uint64(0)
     for i in members:
         is_sink = sign * mass[i] < -dust
@@ -131,7 +132,7 @@ def measure_heights(
 
 @kernel
 def push_downhill(
-    network: Network, size: int, backward: int, height: np.ndarray, queue: np.ndarray
+    network: Network, size: int, backward: bool, height: np.ndarray, queue: np.ndarray
 ) -> bool:
     """Move what the `size` queued nodes hold toward the sinks, and say whether they held anything.
 
@@ -139,7 +140,7 @@ def push_downhill(
     join on the way down. A node that cannot pass on its load is raised, and queues again.
     """
     indptr, indices, arc, room, mass, dust = network
-    sign, moved = (-1.0 if backward else 1.0), False
+    sign, outward, moved = (-1.0 if backward else 1.0), np.uint32(backward), False
     head = tail = size - 1  # The queue is a ring, read from the top down.
     n_waiting = size
     # Detours are counted in edges, or a hub could make each of them as dear as all the rest.
@@ -153,7 +154,7 @@ def push_downhill(
             continue
         moved, own, lowest = True, height[i], CUT_OFF
         for entry in range(np.uint32(indptr[i]), np.uint32(indptr[i + ONE])):
-            j, a = np.uint32(indices[entry]), arc[entry] ^ backward
+            j, a = np.uint32(indices[entry]), arc[entry] ^ outward
             if height[j] < CUT_OFF and room[a] > 0:
                 if height[j] >= own:
                     lowest = min(lowest, height[j])

@@ -10,7 +10,7 @@ import numpy as np
 
 from skfdrsmooth._compile import kernel
 from skfdrsmooth._solver.cuts import Network, split_plateaus
-from skfdrsmooth._solver.kernels import label_fused
+from skfdrsmooth._solver.kernels import gather, label_fused
 from skfdrsmooth._solver.trails import Trails
 
 MAX_ROUNDS = 20  # in case rounding makes a cycle; the duality gap has the last word
@@ -46,7 +46,7 @@ def finish(
         if done == MAX_ROUNDS or (done and not joined.any()):
             break
         count = split_plateaus(network, weights, labels, joined | (not done))
-    np.take(levels, labels, out=x, mode="clip")
+    gather(levels, labels, x)
     write_flow(trails.node, trails.capacity, penalty, step, room, x, v, z)
 
 
@@ -95,7 +95,6 @@ def write_flow(
         before = flow
 
 
-@kernel
 def join_plateaus(
     node: np.ndarray,
     room: np.ndarray,
@@ -105,45 +104,57 @@ def join_plateaus(
     count: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Join plateaus until no flow runs uphill; renumber them, and return levels and who joined."""
-    total, weight = np.zeros(count), np.zeros(count)
-    for i, p in enumerate(labels):
-        total[p] += mass[i]
-        weight[p] += weights[i]
-    borders = []
+    total, weight = np.bincount(labels, mass, count), np.bincount(labels, weights, count)
+    borders = np.empty((len(node), 2), np.uint32)  # Only the rows that are written take memory.
+    borders = borders[: list_borders(node, room, labels, borders)]
+    parent = np.arange(count, dtype=np.uint32)
+    join_uphill(borders, total, weight, parent)
+    is_root = weight > 0
+    number = (np.cumsum(is_root, dtype=np.uint32) - 1)[parent]
+    labels[:] = number.take(labels)
+    return total[is_root] / weight[is_root], np.bincount(parent, minlength=count)[is_root] > 1
+
+
+@kernel
+def list_borders(
+    node: np.ndarray, room: np.ndarray, labels: np.ndarray, borders: np.ndarray
+) -> int:
+    """List the plateau that each flow between two leaves, and the one it enters; count them."""
+    count = 0
     for k in range(len(node) - 1):
         a, b = labels[node[k]], labels[node[k + 1]]
         if a != b and room[2 * k] != room[2 * k + 1]:
-            borders.append((a, b) if room[2 * k] < room[2 * k + 1] else (b, a))
-    parent, joined, level = np.arange(count), np.zeros(count, np.bool_), total / weight
+            borders[count, 0], borders[count, 1] = (
+                (a, b) if room[2 * k] < room[2 * k + 1] else (b, a)
+            )
+            count += 1
+    return count
+
+
+@kernel
+def join_uphill(
+    borders: np.ndarray, total: np.ndarray, weight: np.ndarray, parent: np.ndarray
+) -> None:
+    """Pool plateaus until no border leads uphill. Each pool's sums go to its members' `parent`."""
     steepest = np.inf
     while steepest > 0:
         # The steepest climbs go first, since joining those often cures the others.
         limit, steepest = steepest / 4, 0.0
-        for source, target in borders:
-            p, q = root_of(parent, source), root_of(parent, target)
-            climb = level[q] - level[p]
+        for k in range(len(borders)):
+            p, q = root_of(parent, borders[k, 0]), root_of(parent, borders[k, 1])
+            climb = total[q] / weight[q] - total[p] / weight[p]
             steepest = max(steepest, climb)
             if climb > limit:
-                parent[q], joined[p] = p, True
-                total[p], weight[p], weight[q] = total[p] + total[q], weight[p] + weight[q], 0
-                level[p] = total[p] / weight[p]
-    number, n_left = np.empty(count, np.uint32), 0
-    for p in range(count):
-        if weight[p]:
-            number[p], level[n_left], joined[n_left] = n_left, level[p], joined[p]
-            n_left += 1
-    for p in range(count):
-        number[p] = number[root_of(parent, p)]
-    for i, p in enumerate(labels):
-        labels[i] = number[p]
-    return level[:n_left], joined[:n_left]
+                parent[q], total[p], weight[p] = p, total[p] + total[q], weight[p] + weight[q]
+                weight[q] = 0.0
+    for k in range(len(parent)):
+        parent[k] = root_of(parent, parent[k])
 
 
 @kernel
 def root_of(parent: np.ndarray, p: int) -> int:
     """Follow `parent` to its end, shortening the way for next time."""
-    root = np.int64(p)
-    while parent[root] != root:
-        parent[root] = parent[parent[root]]
-        root = parent[root]
-    return int(root)
+    while parent[p] != p:
+        parent[p] = parent[parent[p]]
+        p = parent[p]
+    return p
