@@ -1,5 +1,6 @@
 """The one form in which the package holds a graph."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -30,7 +31,8 @@ def as_adjacency(adjacency: Any) -> sparse.csr_array:
         matrix = sparse.csr_array(adjacency, dtype=float)
         if _usable(matrix.data).all() and not matrix.diagonal().any():
             return _symmetrise(matrix)
-    entries = sparse.coo_array(adjacency)
+    entries = sparse.coo_array(adjacency, copy=True)
+    entries.sum_duplicates()  # That is what SciPy takes a repeated entry to mean.
     return from_edges(entries.row, entries.col, entries.data, shape[0])
 
 
@@ -84,6 +86,32 @@ class Graph:
         """Label of each node's connected component."""
         # In a symmetric matrix the strong components are the same, and need no transpose.
         return csgraph.connected_components(self.adjacency, connection="strong")[1]
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        """Total weight of each node's edges."""
+        return self.adjacency.sum(axis=1)
+
+    def count_in_component(self, marked: np.ndarray) -> np.ndarray:
+        """Return, for each node, the number of marked nodes in its component."""
+        return np.bincount(self.components, marked)[self.components]
+
+    def walk(self, values: np.ndarray, scales: Sequence[int], stay: float) -> list[np.ndarray]:
+        """Return the mean value where a random walk from each node is after so many steps.
+
+        At each step it stays with probability `stay`, or else moves in proportion to the weights.
+        """
+        joined = self.degrees > 0
+        moves = np.divide(1 - stay, self.degrees, out=np.zeros(self.n_nodes), where=joined)
+        stays, averages = np.where(joined, stay, 1.0), []
+        for step in range(1, max(scales) + 1):
+            moved = self.adjacency @ values
+            moved *= moves
+            moved += stays * values
+            values = moved
+            if step in scales:
+                averages.append(values)
+        return averages
 
 
 def as_graph(adjacency: Any) -> Graph:

@@ -12,7 +12,7 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.pipeline import Pipeline
 from tqdm import tqdm
 
-from skfdrsmooth._estimators.smoother import FDRSmoother
+from skfdrsmooth._estimators.base import TwoGroupsBase
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._warn import collect_warnings, warn
 
@@ -124,9 +124,9 @@ def _prepare(adjacency: Any, key: str) -> Graph:
 
 
 def _swap_adjacency(model: Any, adjacency: Any) -> Any:
-    """Give a smoother, alone or ending a pipeline, another graph; return the one that it had."""
+    """Give an estimator, alone or ending a pipeline, another graph; return the one that it had."""
     last = model[-1] if isinstance(model, Pipeline) else model
-    if not isinstance(last, FDRSmoother):
+    if not isinstance(last, TwoGroupsBase):
         return None
     previous, last.adjacency = last.adjacency, adjacency
     return previous
@@ -137,7 +137,8 @@ def _report(outcomes: list[_Outcome]) -> list[Any]:
         raise ValueError(f"All {len(outcomes)} maps failed. Map 0: {outcomes[0].error}")
     for number, outcome in enumerate(outcomes):
         for warning in outcome.warnings:
-            warn(f"Map {number}: {warning}", type(warning))
+            problem, *remedy = warning.args
+            warn(type(warning)(f"Map {number}: {problem}", *remedy))
         if outcome.error:
             warn(f"Map {number} failed, so its model is None: {outcome.error}", FitFailedWarning)
     return [outcome.model for outcome in outcomes]

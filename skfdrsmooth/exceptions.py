@@ -5,7 +5,7 @@ from typing import Any
 __all__ = ["InputWarning", "NoiseWarning", "NullWarning"]
 
 
-class _RemediableWarning(UserWarning):
+class _Remediable(Exception):
     def __init__(
         self, problem: str, advice: str = "", parameter: str | None = None, value: Any = None
     ) -> None:
@@ -16,7 +16,11 @@ class _RemediableWarning(UserWarning):
         return f"{self.problem} {self.advice}".strip()
 
 
-class InputWarning(_RemediableWarning):
+class _RemediableError(_Remediable, ValueError):
+    """A refusal that carries its remedy as the warnings do."""
+
+
+class InputWarning(_Remediable, UserWarning):
     """The values or the graph are probably not what they are taken for.
 
     Parameters
@@ -41,7 +45,7 @@ class InputWarning(_RemediableWarning):
     """
 
 
-class NullWarning(_RemediableWarning):
+class NullWarning(_Remediable, UserWarning):
     """The null distribution does not fit the data, or cannot be estimated well from them.
 
     Parameters
@@ -58,7 +62,7 @@ class NullWarning(_RemediableWarning):
     """
 
 
-class NoiseWarning(_RemediableWarning):
+class NoiseWarning(_Remediable, UserWarning):
     """The noise is correlated in a way that the chosen settings do not allow for.
 
     Parameters

@@ -26,8 +26,9 @@ __all__ = [
     "product_graph",
 ]
 
-# A radius that joins more pairs than this is surely in the wrong units.
-_MAX_RADIUS_EDGES = 200_000_000
+# Whatever joins more pairs than this is surely a mistake, such as a radius in the wrong units.
+_MAX_EDGES = 200_000_000
+_ROUNDING = 1 + 1e-9  # Distances within this ratio are equal.
 
 
 def grid_graph(shape_or_mask: ArrayLike, *, connectivity: int = 1) -> sparse.csr_array:
@@ -83,7 +84,8 @@ def chain_graph(
     Parameters
     ----------
     n_or_positions : int or array of shape (n_nodes,)
-        The number of evenly spaced sites, or their positions in any order.
+        The number of evenly spaced sites, or their positions in any order. Sites that share a
+        position are joined to each other, and have the same neighbours.
     groups : array of shape (n_nodes,), optional
         A label for each site. Each label gets a chain of its own.
     max_gap : float, optional
@@ -111,11 +113,13 @@ def chain_graph(
             )
         positions = points[:, 0]
     labels = _group_labels(groups, len(positions))
-    order = np.lexsort((positions, labels)).astype(np.int32)
-    joined = np.diff(labels[order]) == 0
+    order, starts = _places(positions[:, None], labels)
+    first = order[starts]
+    joined = np.diff(labels[first]) == 0
     if max_gap is not None:
-        joined &= np.diff(positions[order]) <= check_number("max_gap", max_gap, 0, closed=True)
-    return from_edges(order[:-1][joined], order[1:][joined], np.ones(joined.sum()), len(order))
+        joined &= np.diff(positions[first]) <= check_number("max_gap", max_gap, 0, closed=True)
+    before = np.flatnonzero(joined)
+    return _join_places(before, before + 1, order, starts)
 
 
 def neighbors_graph(
@@ -132,8 +136,9 @@ def neighbors_graph(
     coordinates : array of shape (n_nodes, n_dimensions)
         The points. Distances are Euclidean.
     n_neighbors : int, optional
-        Join each point to this many nearest others. With no `radius` either, it is twice the
-        number of dimensions, as on a grid, plus two.
+        Join each point to those at this many nearest other places, and at any place that ties
+        with the last. Points that share a place are joined too. With no `radius` either, it is
+        twice the number of dimensions, as on a grid, plus two.
     radius : float, optional
         Join points at most this far apart. With `n_neighbors`, both conditions must hold.
         A radius that joins more than 200 million pairs is refused.
@@ -156,12 +161,13 @@ def neighbors_graph(
         check_integer("n_neighbors", n_neighbors, 1)
     elif radius is None:
         n_neighbors = 2 * points.shape[1] + 2
-    # The margin keeps a point at exactly the radius from being lost to rounding.
-    reach = np.inf if radius is None else check_number("radius", radius, 0) * (1 + 1e-9)
+    reach = np.inf if radius is None else check_number("radius", radius, 0) * _ROUNDING
     labels = _group_labels(groups, len(points))
-    members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-    pairs = np.concatenate([m[_near_pairs(points[m], n_neighbors, reach)] for m in members])
-    return from_edges(pairs[:, 0], pairs[:, 1], np.ones(len(pairs)), len(points))
+    order, starts = _places(points, labels)
+    places, sizes = points[order[starts]], np.bincount(labels[order[starts]])
+    members = np.split(np.arange(len(places)), np.cumsum(sizes)[:-1])
+    pairs = np.concatenate([m[_near_pairs(places[m], n_neighbors, reach)] for m in members])
+    return _join_places(pairs[:, 0], pairs[:, 1], order, starts)
 
 
 def edge_list_graph(
@@ -300,21 +306,51 @@ def _group_labels(groups: ArrayLike | None, n_nodes: int) -> np.ndarray:
     return labels
 
 
+def _places(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sort the points by label and place, and say where in that order each place starts."""
+    order = np.lexsort((*points.T, labels)).astype(np.int32)
+    is_new = np.diff(points[order], axis=0).any(axis=1) | (np.diff(labels[order]) != 0)
+    return order, np.flatnonzero(np.append(True, is_new))
+
+
+def _join_places(
+    i: np.ndarray, j: np.ndarray, order: np.ndarray, starts: np.ndarray
+) -> sparse.csr_array:
+    """Join all points of places i and j, and of each place, so that no tie needs breaking."""
+    n_points, n_places = len(order), len(starts)
+    if n_places == n_points:
+        return from_edges(order[i], order[j], np.ones(len(i)), n_points)
+    bounds = np.append(starts, n_points)
+    sizes = np.diff(bounds).astype(float)
+    # A point is tied to a neighbouring place about as strongly, however many points are there.
+    places = from_edges(i, j, (sizes[i] * sizes[j]) ** -0.5, n_places) + sparse.eye_array(n_places)
+    if (n_edges := sizes @ (places > 0) @ sizes / 2) > _MAX_EDGES:
+        raise ValueError(
+            f"Up to {sizes.max():,.0f} points share one place, which joins {n_edges:,.0f} pairs, "
+            f"and the limit is {_MAX_EDGES:,}. Give the coordinates with more digits."
+        )
+    members = sparse.csr_array((np.ones(n_points), order, bounds), shape=(n_places, n_points))
+    return as_adjacency(members.T @ places @ members)
+
+
 def _near_pairs(points: np.ndarray, n_neighbors: int | None, reach: float) -> np.ndarray:
     tree, n = KDTree(points), len(points)
     if n_neighbors is None:
         sample = points[:: max(n // 200, 1)]
         n_edges = n * (tree.query_ball_point(sample, reach, return_length=True).mean() - 1) / 2
-        if n_edges > _MAX_RADIUS_EDGES:
+        if n_edges > _MAX_EDGES:
             raise ValueError(
                 f"A radius of {reach:g} joins about {n_edges:,.0f} pairs, and the limit is "
-                f"{_MAX_RADIUS_EDGES:,}. Use a smaller radius, or a number of neighbours."
+                f"{_MAX_EDGES:,}. Use a smaller radius, or a number of neighbours."
             )
         return tree.query_pairs(reach, output_type="ndarray")
-    k = min(n_neighbors + 1, n)
-    nearest = tree.query(points, k, distance_upper_bound=reach)[1].reshape(n, k)
-    own = np.broadcast_to(np.arange(n)[:, None], nearest.shape)
-    # Among coincident points, a point need not come first in its own list, or be in it at all.
-    other = (nearest != own) & (nearest < n)
-    other &= np.cumsum(other, axis=1) <= n_neighbors
-    return np.column_stack([own[other], nearest[other]])
+    n_neighbors = min(n_neighbors, n)
+    pairs, waiting, k = [], np.arange(n), n_neighbors + 2
+    while len(waiting):  # Ask for more wherever the ties may go on past the end of the list.
+        distance, nearest = tree.query(points[waiting], k, distance_upper_bound=reach)
+        wanted = (distance <= distance[:, [n_neighbors]] * _ROUNDING) & (nearest < n)
+        done = ~wanted[:, -1]
+        row, column = np.nonzero(wanted & done[:, None])
+        pairs.append(np.column_stack([waiting[row], nearest[row, column]]))
+        waiting, k = waiting[~done], 2 * k
+    return np.concatenate(pairs)

@@ -9,19 +9,21 @@ from scipy.sparse import csgraph
 from sklearn.model_selection import BaseCrossValidator
 
 from skfdrsmooth._checks import check_integer
-from skfdrsmooth._estimators.rows import observed_z, read_rows
+from skfdrsmooth._estimators.rows import place_tests, read_rows
 from skfdrsmooth._estimators.transformers import as_generator
 from skfdrsmooth._graph import Graph, as_graph
-from skfdrsmooth._method.noise import estimate_noise
 
 __all__ = ["BlockKFold"]
+
+_FAINT = 0.1  # A weaker correlation predicts under 1% of a held-out node's variance.
+_MIN_SEEDS = 20
 
 
 class BlockKFold(BaseCrossValidator):
     """Hold out connected blocks of a graph, and train on nothing near them.
 
     Where the noise is smooth, a held-out node is predicted by its neighbours' noise, so a shuffled
-    split rewards too small a penalty. Here every row is tested once, in a block, and the rows
+    split rewards a prior that follows it. Here every row is tested once, in a block, and the rows
     within `buffer` edges of a fold's blocks are left out of its training set.
 
     Parameters
@@ -77,14 +79,10 @@ class BlockKFold(BaseCrossValidator):
         """Yield the training and the test rows of X, the output of `with_node_ids`, by fold."""
         graph, rows = as_graph(self.adjacency), read_rows(X)
         nodes = rows.nodes(graph.n_nodes)
-        buffer = self.buffer
+        rng, buffer = as_generator(self.random_state), self.buffer
         if buffer is None:
-            z = np.full(graph.n_nodes, np.nan)
-            # The null is not known here, and only the correlation matters.
-            lower, upper = np.quantile(observed_z(rows), [0.25, 0.75])
-            z[nodes] = rows.z / (max((upper - lower) / 1.349, 1.0))
-            buffer = max(estimate_noise(z, graph).reach, 1)
-        rng = as_generator(self.random_state)
+            tests = place_tests(rows, graph)
+            buffer = _reach(tests.per_node(tests.z), graph, rng)
         size = self.block_size or 16
         while True:
             fold = self._deal_blocks(graph, size, rng)
@@ -118,6 +116,37 @@ class BlockKFold(BaseCrossValidator):
         fold = np.empty(graph.n_nodes, dtype=int)
         fold[seeds] = rng.permutation(len(seeds)) % self.n_splits
         return fold[nearest_seed]
+
+
+def _reach(z: np.ndarray, graph: Graph, rng: np.random.Generator) -> int:
+    """Return the number of edges over which the noise is correlated, and at least 1."""
+    tests = rng.permutation(np.flatnonzero(~np.isnan(z)))
+    z = z - np.median(z[tests])
+    sill = _semivariance(z[tests], np.roll(z[tests], 1))
+    reach, n_seeds = 1, len(tests) // 4
+    while n_seeds >= _MIN_SEEDS:
+        distance, _, seed = csgraph.dijkstra(
+            graph.adjacency,
+            indices=tests[:n_seeds],
+            unweighted=True,
+            limit=reach + 1,
+            min_only=True,
+            return_predecessors=True,
+        )
+        far = tests[distance[tests] == reach + 1]
+        if len(far) < n_seeds:  # The seeds are too close to leave nodes that far from all of them.
+            n_seeds //= 2
+        elif _semivariance(z[far], z[seed[far]]) < sill * (1 - max(_FAINT, 2 / np.sqrt(n_seeds))):
+            reach += max(reach // 4, 1)
+        else:
+            break
+    return reach
+
+
+def _semivariance(a: np.ndarray, b: np.ndarray) -> float:
+    """Return a multiple of the variance of a - b, from the pairs whose sum suggests no signal."""
+    total = abs(a + b)
+    return float(np.median((a - b)[total <= np.median(total)] ** 2))
 
 
 def _widen(inside: np.ndarray, graph: Graph, steps: int) -> np.ndarray:

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.sparse import csgraph
+from skfdrsmooth._method.masking import masked_qvalues
 from sklearn.model_selection import GridSearchCV, KFold
 
 from skfdrsmooth import FDRSmoother, NullEstimator, TwoGroupsFDR, with_node_ids
 from skfdrsmooth._graph import Graph
-from skfdrsmooth._method.masking import masked_qvalues
 from skfdrsmooth._method.noise import estimate_noise, penalty_floor
 from skfdrsmooth.datasets import make_chain, make_grid, make_map, oracle_discoveries
 from skfdrsmooth.graphs import chain_graph, grid_graph

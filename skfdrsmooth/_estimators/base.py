@@ -5,19 +5,23 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skfdrsmooth._checks import as_floats, check_number
-from skfdrsmooth._estimators import densities, diagnostics
-from skfdrsmooth._estimators.rows import Rows, Tests, place_tests, read_rows
-from skfdrsmooth._estimators.transformers import AltEstimator, MapInputMixin, NullEstimator
-from skfdrsmooth._method import masking
-from skfdrsmooth._method.alternative import log_null_density
-from skfdrsmooth._method.noise import Noise
+from skfdrsmooth._checks import as_floats, check_choice, check_number
+from skfdrsmooth._estimators import densities, diagnostics, inputs
+from skfdrsmooth._estimators.protocol import MapInputMixin
+from skfdrsmooth._estimators.rows import Tests, place_tests, read_rows
+from skfdrsmooth._estimators.transformers import AltEstimator, NullEstimator
+from skfdrsmooth._estimators.units import Units
+from skfdrsmooth._graph import Graph, as_graph
+from skfdrsmooth._method.noise import Noise, measure_noise
 from skfdrsmooth._method.path import information_criteria
+from skfdrsmooth._method.rules import RULES, Rule, choose_rule
+from skfdrsmooth._method.rules.base import Scores
 from skfdrsmooth._method.smoothing import Evidence
-from skfdrsmooth._method.thresholds import LEAST_POSTERIOR, posterior_from, posterior_qvalues
+from skfdrsmooth._method.thresholds import posterior_from
 from skfdrsmooth._warn import warn
 
 
@@ -28,6 +32,7 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
     fdr: float
     null: Any
     alternative: Any
+    control: str
     random_state: Any
 
     def fit(self, X: ArrayLike, y: None = None) -> Self:
@@ -46,16 +51,22 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         self
             The fitted estimator.
         """
+        self._forget_fit()
         self._check_parameters()
         rows = read_rows(X)
         tests = place_tests(rows, self.adjacency)
+        self._record_columns(X, rows.n_columns)
+        self._units_, graph = rows.units, self._usable_graph(tests)
 
-        u = self._fit_densities(rows, tests.z)
-        log_ratio = self._log_ratio(rows, tests.rows, u)
-        self.prior_, noise = self._fit_prior(self._evidence(tests, u, log_ratio), tests.per_node(u))
-        self._discover(tests, u, log_ratio)
-        self.z_, self.n_features_in_ = tests.per_node(tests.z), rows.n_columns
-        self._diagnose(tests, u, noise)
+        u = self._fit_null(tests)
+        noise = self._judge_noise(tests.per_node(u), graph)
+        self._rule_, self.control_reason_ = self._choose_rule(noise)
+        self._fit_alternative(tests, u)
+        scores = self._scores(tests, u)
+        self.prior_ = self._fit_prior(self._evidence(tests, scores), graph, noise)
+        self._discover(tests, scores, self._smoothed_over(graph))
+
+        self._diagnose(tests, u, graph, noise)
         return self
 
     def fit_predict(self, X: ArrayLike, y: None = None) -> np.ndarray:
@@ -64,30 +75,24 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return whether each row of X reaches the fitted threshold, whatever the other rows."""
-        rows, seen, prior, u = self._read(X)
-        found = np.zeros(len(seen), dtype=bool)
-        if self._masked_:
-            rank_by = masking.outer_log_odds(prior, *self._masked_log_ratios(u))
-            found[seen] = masking.mask(u)[2] & (rank_by >= self.threshold_)
-        else:
-            found[seen] = posterior_from(prior, self._log_ratio(rows, seen, u)) >= self.threshold_
-        return found
+        tests, scores, prior = self._read(X)
+        return tests.per_row(self._rule_.predict(scores, prior), missing=False)
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """Return each row's posterior probabilities of being null and of being a signal."""
-        rows, seen, prior, u = self._read(X)
-        signal = np.full(len(seen), np.nan)
-        signal[seen] = posterior_from(prior, self._log_ratio(rows, seen, u))
+        signal = special.expit(self.decision_function(X))
         return np.column_stack([1 - signal, signal])
+
+    def decision_function(self, X: ArrayLike) -> np.ndarray:
+        """Return each row's posterior log odds of being a signal; NaN where z is."""
+        tests, scores, prior = self._read(X)
+        return tests.per_row(special.logit(prior) + scores.log_ratio)
 
     def score_samples(self, X: ArrayLike) -> np.ndarray:
         """Return the log density of each row's z under its node's mixture; NaN where z is."""
-        rows, seen, prior, u = self._read(X)
-        log_f0 = self._log_f0(rows.z[seen], u)
-        log_f1 = log_f0 + self._log_ratio(rows, seen, u)
-        scores = np.full(len(seen), np.nan)
-        scores[seen] = np.logaddexp(np.log1p(-prior) + log_f0, np.log(prior) + log_f1)
-        return scores
+        tests, scores, prior = self._read(X)
+        log_f1 = scores.log_f0 + scores.log_ratio
+        return tests.per_row(np.logaddexp(np.log1p(-prior) + scores.log_f0, np.log(prior) + log_f1))
 
     def score(self, X: ArrayLike, y: None = None, sample_weight: ArrayLike | None = None) -> float:
         """Return the mean of :meth:`score_samples` over the rows that have data."""
@@ -111,85 +116,112 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "discoveries_")
 
+    # What a subclass may change. These defaults are the two-groups model's.
+
     @abstractmethod
-    def _fit_prior(self, evidence: Evidence, u: np.ndarray) -> tuple[np.ndarray, Noise]:
-        """Return each node's prior. `u` is unmasked, and is only for measuring the noise."""
+    def _fit_prior(self, evidence: Evidence, graph: Graph | None, noise: Noise) -> np.ndarray:
+        """Return each node's prior."""
+
+    def _smoothed_over(self, graph: Graph | None) -> Graph | None:
+        return None
 
     def _n_plateaus(self) -> int:
         return 1
 
-    def _least_posterior(self) -> float:
-        return LEAST_POSTERIOR
+    def _choose_rule(self, noise: Noise) -> tuple[Rule, str]:
+        return choose_rule(self.control, noise, debias=True)
+
+    def _judge_noise(self, u: np.ndarray, graph: Graph | None) -> Noise:
+        return measure_noise(u, graph, self._null_is_known())
 
     def _default_alternative(self) -> AltEstimator:
         return AltEstimator(random_state=self.random_state)
 
     def _check_parameters(self) -> None:
-        # A fit that fails must not leave the last one's discoveries looking current.
-        self.__dict__.pop("discoveries_", None)
-        self._masked_ = False
         check_number("fdr", self.fdr, 0, 1)
+        check_choice("control", self.control, ("auto", *RULES))
         densities.check_density("null", self.null)
         densities.check_density("alternative", self.alternative)
 
+    # The steps of a fit.
+
+    def _usable_graph(self, tests: Tests) -> Graph | None:
+        graph = None if self.adjacency is None else as_graph(self.adjacency)
+        if graph and (doubt := inputs.sorted_along(graph, tests.per_node(tests.z))):
+            warn(doubt)
+            return None
+        return graph
+
     def _null_is_known(self) -> bool:
-        return self.null_ is None or densities.is_known(self.null_)
+        return not self._units_.estimated and (self.null_ is None or densities.is_known(self.null_))
 
-    def _fit_densities(self, rows: Rows, z: np.ndarray) -> np.ndarray:
-        """Set `null_` and `alternative_`, and return the standardised z-scores."""
-        if rows.log_f1 is not None:
-            if self.null is not None or self.alternative is not None or self._masked_:
-                raise ValueError(
-                    "X already holds densities from an AltEstimator, so null, alternative and "
-                    'control="masked" cannot take effect. Drop the earlier pipeline steps, and '
-                    "pass them as null= and alternative=."
-                )
-            self.null_ = self.alternative_ = None
-            return z
-        self.null_ = densities.fit_null(self.null, z)
-        u = densities.standardise(self.null_, z)
-        alternative = self._default_alternative() if self.alternative is None else self.alternative
-        visible, mirror = masking.mask(u)[:2] if self._masked_ else (u, None)
-        self.alternative_ = densities.fit_alternative(alternative, visible, mirror)
-        return u
+    def _fit_null(self, tests: Tests) -> np.ndarray:
+        """Set `null_`, and return the standardised z-scores."""
+        self.null_ = densities.fit_null(self.null, tests.z) if tests.log_f1 is None else None
+        return densities.standardise(self.null_, tests.z)
 
-    def _evidence(self, tests: Tests, u: np.ndarray, log_ratio: np.ndarray) -> Evidence:
-        """Return what the prior may be fitted to."""
-        if self._masked_:
-            of_pair = masking.masked_log_ratio(*self._masked_log_ratios(u))
-            return Evidence(tests.per_node(masking.mask(u)[0]), tests.per_node(of_pair), 0.0, True)
-        under_null = float(self._log_f0(tests.z, u).sum())
-        return Evidence(tests.per_node(u), tests.per_node(log_ratio), under_null, False)
-
-    def _discover(self, tests: Tests, u: np.ndarray, log_ratio: np.ndarray) -> None:
-        """Set the posteriors, q-values, discoveries and threshold."""
-        prior = self.prior_[tests.nodes]
-        posterior = posterior_from(prior, log_ratio)
-        if self._masked_:
-            rank_by = masking.outer_log_odds(prior, *self._masked_log_ratios(u))
-            qvalues = masking.masked_qvalues(rank_by, masking.mask(u)[2])
+    def _fit_alternative(self, tests: Tests, u: np.ndarray) -> None:
+        if tests.log_f1 is None:
+            given = self._default_alternative() if self.alternative is None else self.alternative
+            self.alternative_ = densities.fit_alternative(given, *self._rule_.visible(u))
+        elif self.null is None and self.alternative is None and not self._rule_.has_proof:
+            self.alternative_ = None
         else:
-            rank_by, qvalues = posterior, posterior_qvalues(posterior, self._least_posterior())
-        self.posterior_, self.qvalues_ = tests.per_node(posterior), tests.per_node(qvalues)
+            raise ValueError(
+                "X already holds densities from an AltEstimator, so null, alternative and "
+                'control="masked" cannot take effect. Drop the earlier pipeline steps, and '
+                "pass them as null= and alternative=."
+            )
+
+    def _scores(self, tests: Tests, u: np.ndarray) -> Scores:
+        def log_ratio_at(u: np.ndarray, z: np.ndarray | None = None) -> np.ndarray:
+            return densities.log_ratio(self.null_, self.alternative_, u, z)
+
+        log_f0 = densities.log_f0(self.null_, tests.z, u) - self._units_.log_scale
+        if tests.log_f1 is None:
+            return Scores(u, log_ratio_at(u, tests.z), log_f0, tests.nodes, log_ratio_at)
+        return Scores(
+            u, densities.ratio_to_null(tests.log_f1, u), log_f0, tests.nodes, log_ratio_at
+        )
+
+    def _evidence(self, tests: Tests, scores: Scores) -> Evidence:
+        seen = self._rule_.evidence(scores)
+        return Evidence(tests.per_node(seen.z), tests.per_node(seen.log_ratio), seen.log_f0.sum())
+
+    def _discover(self, tests: Tests, scores: Scores, graph: Graph | None) -> None:
+        rule, prior = self._rule_, self.prior_[tests.nodes]
+        side = densities.tested_side(self.alternative_, scores)
+        rule.learn(tests.per_node(scores.z), self.prior_, graph, side)
+        weights = rule.weights(scores)
+        self.z_, self.control_ = tests.per_node(tests.z), rule.name
+        self.weights_ = None if weights is None else tests.per_node(weights)
+        self.posterior_ = tests.per_node(posterior_from(prior, scores.log_ratio))
+        self.qvalues_ = tests.per_node(rule.discover(scores, prior, self.fdr))
         self.discoveries_ = self.qvalues_ <= self.fdr
-        self.threshold_ = float(rank_by[qvalues <= self.fdr].min(initial=np.inf))
+        self.threshold_ = rule.threshold(self.posterior_[self.discoveries_])
 
-    def _diagnose(self, tests: Tests, u: np.ndarray, noise: Noise) -> None:
+    def _diagnose(self, tests: Tests, u: np.ndarray, graph: Graph | None, noise: Noise) -> None:
         """Warn of the likeliest thing wrong with the data, and not of its consequences."""
+        known = self._null_is_known()
+        doubt: Warning | None = None
+        if self._rule_.has_proof:  # Saying that the noise is independent does not make it so.
+            noise = measure_noise(tests.per_node(u), graph, known)
+        if self._rule_.side == "both":
+            doubt = diagnostics.unsigned(u, self.null_)
         # With a SciPy null the data may be any statistic, so judge them once they are z-scores.
-        if doubt := diagnostics.why_not_z(u if densities.is_distribution(self.null) else tests.z):
-            if not isinstance(self.null_, NullEstimator) or self._null_is_known():
-                warn(doubt)  # An empirical null has said so already.
-            return
-        if isinstance(self.alternative_, AltEstimator) and self.alternative_.side == "both":
-            diagnostics.warn_if_unsigned(u, self.null_)
-        prior, found = self.prior_[tests.nodes], self.discoveries_[tests.nodes]
-        diagnostics.warn_if_null_misfits(u, prior, noise, self._null_is_known())
-        if not self._masked_:
-            diagnostics.warn_if_noise_is_too_smooth(u[found], len(u), noise)
+        odd = inputs.odd_values(u if densities.is_distribution(self.null) else tests.z)
+        already_said = not known and (self._units_.estimated or type(self.null_) is NullEstimator)
+        if not doubt and not odd:
+            doubt = diagnostics.null_misfit(u, self.prior_[tests.nodes], noise, known)
+        for warning in (
+            doubt or (None if already_said else odd),
+            *diagnostics.unmet_assumptions(self._rule_, u, noise, known),
+        ):
+            if warning:
+                warn(warning)
 
-    def _read(self, X: Any) -> tuple[Rows, np.ndarray, np.ndarray, np.ndarray]:
-        """Return the rows, which of them have data, and the prior and standardised z of those."""
+    def _read(self, X: Any) -> tuple[Tests, Scores, np.ndarray]:
+        """Return the rows of X that have data, their scores and their priors."""
         check_is_fitted(self)
         rows = read_rows(X)
         if (rows.log_f1 is None) == (self.null_ is None):
@@ -197,24 +229,18 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
                 f"X has {rows.n_columns} columns, but the model was fitted on "
                 f"{self.n_features_in_}. Pass X through the same steps as in fit."
             )
-        seen = ~np.isnan(rows.z)
-        if self.adjacency is None:
-            prior = np.full(seen.sum(), self.prior_[0])
-        else:
-            prior = self.prior_[rows.nodes(len(self.prior_))][seen]
-        u = rows.z[seen]
-        if self.null_ is not None and len(u):
-            u = densities.standardise(self.null_, u)
-        return rows, seen, prior, u
+        tests = rows.tests(None if self.adjacency is None else len(self.prior_))
+        if self.adjacency is None:  # All nodes are alike, and any number of rows will do.
+            tests = tests._replace(nodes=np.zeros(len(tests.z), dtype=np.intp))
+        u = densities.standardise(self.null_, tests.z)
+        return tests, self._scores(tests, u), self.prior_[tests.nodes]
 
-    def _log_f0(self, z: np.ndarray, u: np.ndarray) -> np.ndarray:
-        return log_null_density(u) if self.null_ is None else densities.log_f0(self.null_, z, u)
-
-    def _log_ratio(self, rows: Rows, seen: np.ndarray, u: np.ndarray) -> np.ndarray:
-        if rows.log_f1 is not None:
-            return densities.ratio_to_null(rows.log_f1[seen], u)
-        return densities.log_ratio(self.null_, self.alternative_, u, rows.z[seen])
-
-    def _masked_log_ratios(self, u: np.ndarray) -> list[np.ndarray]:
-        members = masking.mask(u)[:2]
-        return [densities.log_ratio(self.null_, self.alternative_, m, None) for m in members]
+    def _migrate(self, version: int) -> None:
+        if version < 2:
+            self.control = getattr(self, "control", "posterior")
+            name = "masked" if self.__dict__.pop("_masked_", False) else "posterior"
+            if self.__sklearn_is_fitted__():
+                self._rule_ = RULES[name](getattr(self, "debias", True))
+                self._rule_.cutoffs = [-self.threshold_, -np.inf]
+                self._units_, self.control_, self.weights_ = Units(), name, None
+                self.control_reason_ = f"The {name} rule was asked for."

@@ -12,10 +12,14 @@ from sklearn.base import clone
 
 from skfdrsmooth._estimators.rows import LARGEST_Z
 from skfdrsmooth._estimators.transformers import AltEstimator, NullEstimator
-from skfdrsmooth._method.alternative import log_alternative_density, log_null_density
+from skfdrsmooth._method.alternative import RULED_OUT, log_alternative_density, log_null_density
+from skfdrsmooth._method.rules.base import Scores
 
 # A density of exactly 0 counts as this, so that ratios stay finite.
 LEAST_LOG_DENSITY = -(LARGEST_Z**2)
+TAIL = np.arange(
+    1, 7, 0.25
+)  # An alternative that is nowhere above the null here ignores this side.
 
 
 def is_distribution(candidate: Any) -> bool:
@@ -67,7 +71,9 @@ def fit_alternative(alternative: Any, u: np.ndarray, mirror: np.ndarray | None) 
 
 
 def standardise(null: Any, z: np.ndarray) -> np.ndarray:
-    """Return u."""
+    """Return u. A null of None means that earlier steps have standardised z."""
+    if null is None or not len(z):
+        return z
     if is_distribution(null):
         with np.errstate(divide="ignore"):
             lower, upper = null.logcdf(z), null.logsf(z)
@@ -94,6 +100,8 @@ def log_f0(null: Any, z: np.ndarray, u: np.ndarray) -> np.ndarray:
     """Return the null's log density on the user's scale, on which nulls can be compared."""
     if is_distribution(null):
         return np.maximum(null.logpdf(z), LEAST_LOG_DENSITY)
+    if null is None or not len(z):
+        return log_null_density(u)
     if type(null) is NullEstimator:
         return log_null_density(u) - np.log(null.scale_)
     step = 1e-4 * (1 + abs(z))
@@ -112,6 +120,18 @@ def log_ratio(null: Any, alternative: Any, u: np.ndarray, z: np.ndarray | None) 
     return _defined(
         "alternative", ratio_to_null(_transform("alternative", alternative, u, 3)[:, 2], u)
     )
+
+
+def tested_side(alternative: Any, scores: Scores) -> str:
+    """Return the sign that the alternative lets a signal have: "positive", "negative" or "both"."""
+    if isinstance(alternative, AltEstimator):
+        return alternative.side
+    if alternative is None:  # An earlier step has marked the side that it rules out.
+        ruled_out = scores.z[(scores.log_ratio < RULED_OUT / 2) & (scores.z != 0)]
+        negative, positive = not (ruled_out < 0).any(), not (ruled_out > 0).any()
+    else:
+        negative, positive = (scores.log_ratio_at(sign * TAIL).max() > 0 for sign in (-1, 1))
+    return "both" if negative == positive else "positive" if positive else "negative"
 
 
 def ratio_to_null(log_f1: np.ndarray, u: np.ndarray) -> np.ndarray:

@@ -1,30 +1,50 @@
 """What the columns of X mean, and which node each row belongs to."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from skfdrsmooth._checks import as_floats, node_numbers
+from skfdrsmooth._estimators.units import Units, units_of
 from skfdrsmooth._graph import count_nodes
 from skfdrsmooth._method.alternative import log_null_density
 
 # Infinite and absurd z-scores count as this, whose square is still exact to a few decimals.
 LARGEST_Z = 1e6
+ABSURD = 1e4  # times the typical size, for raw values that are themselves large
 COLUMNS = {1: ["z"], 2: ["z", "node"], 3: ["z", "log_f0", "log_f1"]}
 COLUMNS[4] = [*COLUMNS[3], "node"]
 
 
-@dataclass(frozen=True)
-class Rows:
+class Tests(NamedTuple):
+    """The rows that have a z-score, in node order so that the rows' order cannot matter."""
+
+    z: np.ndarray
+    log_f1: np.ndarray | None
+    nodes: np.ndarray | slice
+    n_nodes: int
+    rows: np.ndarray | slice
+    n_rows: int
+
+    def per_node(self, values: Any, missing: Any = np.nan) -> np.ndarray:
+        """Turn a value per test into a value per node."""
+        return _spread(values, self.nodes, self.n_nodes, missing)
+
+    def per_row(self, values: Any, missing: Any = np.nan) -> np.ndarray:
+        """Turn a value per test into a value per row of X."""
+        return _spread(values, self.rows, self.n_rows, missing)
+
+
+class Rows(NamedTuple):
     """The columns of X. `ids` and `log_f1` are None if X does not have them."""
 
     z: np.ndarray
     ids: np.ndarray | None
     log_f1: np.ndarray | None
     n_columns: int
+    units: Units
 
     def nodes(self, n_nodes: int | None) -> np.ndarray | slice:
         """Return an index that takes a value per node to a value per row."""
@@ -38,27 +58,22 @@ class Rows:
             )
         return slice(None)
 
+    def tests(self, n_nodes: int | None) -> Tests:
+        """Match the rows to the nodes. With None, the rows or their ids say how many there are."""
+        nodes, missing = self.nodes(n_nodes), np.isnan(self.z)
+        rows: Any = np.flatnonzero(~missing) if missing.any() else slice(None)
+        if isinstance(nodes, slice):
+            nodes, n_nodes = rows, len(self.z)
+        else:
+            n_nodes = n_nodes or int(nodes.max()) + 1
+            rows = np.flatnonzero(~missing)[np.argsort(nodes[~missing])]
+            nodes = nodes[rows]
+        log_f1 = None if self.log_f1 is None else self.log_f1[rows]
+        return Tests(self.z[rows], log_f1, nodes, n_nodes, rows, len(self.z))
+
     def stack(self, *columns: np.ndarray) -> np.ndarray:
         """Return the given columns, followed by the ids if there are any."""
         return np.column_stack(columns if self.ids is None else (*columns, self.ids))
-
-
-@dataclass(frozen=True)
-class Tests:
-    """The rows that have a z-score, and their nodes."""
-
-    z: np.ndarray
-    rows: np.ndarray  # a mask
-    nodes: np.ndarray | slice
-    n_nodes: int
-
-    def per_node(self, values: np.ndarray) -> np.ndarray:
-        """Turn a value per test into a value per node, with NaN where there is no test."""
-        if isinstance(self.nodes, slice):
-            return values
-        spread = np.full(self.n_nodes, np.nan)
-        spread[self.nodes] = values
-        return spread
 
 
 def with_node_ids(z: ArrayLike, adjacency: Any) -> np.ndarray:
@@ -109,7 +124,7 @@ def read_rows(X: Any) -> Rows:
             f"X must have one row per test, but its shape is {shape}. For a map, pass "
             "z_map.ravel() or z_map[mask]. For several maps, use fit_many."
         )
-    z, n_columns = np.clip(table[:, 0], -LARGEST_Z, LARGEST_Z), table.shape[1]
+    z, n_columns = _limited(table[:, 0]), table.shape[1]
     if n_columns >= 3 and not (
         np.allclose(table[:, 1], log_null_density(z), rtol=1e-4, atol=1e-4, equal_nan=True)
         and (table[~np.isnan(z), 2] < np.inf).all()
@@ -119,26 +134,30 @@ def read_rows(X: Any) -> Rows:
             "AltEstimator.transform returns. For several maps, use fit_many."
         )
     ids = _read_ids(table[:, -1], n_columns) if n_columns in (2, 4) else None
-    return Rows(z, ids, table[:, 2] if n_columns >= 3 else None, n_columns)
+    return Rows(z, ids, table[:, 2] if n_columns >= 3 else None, n_columns, units_of(X))
 
 
-def place_tests(rows: Rows, adjacency: Any) -> Tests:
-    """Match the rows to the nodes. With no graph, the rows or their ids say how many there are."""
-    n_nodes = None if adjacency is None else count_nodes(adjacency)
-    nodes, seen = rows.nodes(n_nodes), ~np.isnan(rows.z)
-    if n_nodes is None:
-        n_nodes = len(rows.z) if rows.ids is None else int(rows.ids.max()) + 1
-    if not seen.all():
-        nodes = np.arange(n_nodes)[nodes][seen]
-    return Tests(observed_z(rows), seen, nodes, n_nodes)
-
-
-def observed_z(rows: Rows) -> np.ndarray:
-    """Return the z-scores that are not missing; there must be some."""
-    z = rows.z[~np.isnan(rows.z)]
-    if not len(z):
+def place_tests(rows: Rows, adjacency: Any = None) -> Tests:
+    """Return the tests to fit; there must be some."""
+    tests = rows.tests(None if adjacency is None else count_nodes(adjacency))
+    if not len(tests.z):
         raise ValueError(f"All {len(rows.z)} z-scores are NaN, so there is nothing to fit.")
-    return z
+    return tests
+
+
+def _limited(z: np.ndarray) -> np.ndarray:
+    size, limit = abs(z), LARGEST_Z
+    if (size > limit).any() and (finite := size < 1e100).any():
+        limit = max(limit, ABSURD * np.median(size[finite]))
+    return np.clip(z, -limit, limit)
+
+
+def _spread(values: Any, places: np.ndarray | slice, length: int, missing: Any) -> np.ndarray:
+    if isinstance(places, slice) and np.ndim(values):
+        return values
+    spread = np.full(length, missing)
+    spread[places] = values
+    return spread
 
 
 def _read_ids(column: np.ndarray, n_columns: int) -> np.ndarray:

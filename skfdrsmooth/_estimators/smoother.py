@@ -8,16 +8,17 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from skfdrsmooth._checks import as_floats, check_choice, check_integer, check_number
-from skfdrsmooth._estimators import diagnostics
 from skfdrsmooth._estimators.base import TwoGroupsBase
 from skfdrsmooth._estimators.transformers import AltEstimator
-from skfdrsmooth._graph import as_graph
-from skfdrsmooth._method.noise import INDEPENDENT, Noise, estimate_noise, penalty_floor
+from skfdrsmooth._graph import Graph
+from skfdrsmooth._method.noise import Noise, given_noise
 from skfdrsmooth._method.path import PathFit, default_penalties
+from skfdrsmooth._method.rules import Rule, choose_rule
 from skfdrsmooth._method.smoothing import Evidence, Settings, smooth_prior
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver, check_solver
 from skfdrsmooth._threads import count_threads
 from skfdrsmooth._warn import warn
+from skfdrsmooth.exceptions import NoiseWarning
 
 # The posteriors change with every EM step, so an M-step need not be exact to more than this.
 M_STEP_TOL = 1e-4
@@ -27,7 +28,7 @@ class FDRSmoother(TwoGroupsBase):
     """Control the false discovery rate with a prior that learns where signals cluster.
 
     The method of Tansey, Koyejo, Poldrack and Scott (arXiv:1411.6144), with safeguards that keep
-    the rate at its level on small regions and on smooth noise. For the paper's method, pass
+    the rate at its level on small regions and on correlated noise. For the paper's method, pass
     ``debias=False, noise_correlation=0``.
 
     Parameters
@@ -37,10 +38,11 @@ class FDRSmoother(TwoGroupsBase):
         penalty. With None, all tests share one prior.
     fdr : float, default=0.1
         The false discovery rate to hold.
-    penalty : "bic", "aic" or float, default="bic"
+    penalty : "auto", "bic", "aic" or float, default="auto"
         The paper's lambda, or the criterion that picks it from a path. Larger is smoother.
+        ``"auto"`` is BIC, except that the weighted rule takes about 3 over the mean degree.
     penalties : int or array, default=12
-        The length of the path, or its values. The default values follow the graph and the noise.
+        The length of the path, or its values. The default values follow the graph.
     null : transformer or frozen SciPy distribution, optional
         The distribution of null z-scores, such as :class:`NullEstimator`. The default is the
         standard normal.
@@ -50,14 +52,16 @@ class FDRSmoother(TwoGroupsBase):
     solver : object, optional
         Anything with the ``solve`` method of :class:`GraphFusedLassoSolver`.
     debias : bool, default=True
-        Merge the plateaus that could be noise, re-estimate their levels without the penalty and
-        blur their boundaries; and report no test whose posterior is 0.1 or less. Without it the
-        FDR can be well above its level.
+        Apply the safeguards of :doc:`/method` to the prior and to the posterior rule. Without them
+        that rule's FDR can be well above its level.
     noise_correlation : "auto" or float, default="auto"
-        The correlation of the noise between neighbours, from 0 to below 1. ``"auto"`` measures it.
-    control : {"posterior", "masked"}, default="posterior"
-        How discoveries are chosen. ``"posterior"`` is the paper's rule. ``"masked"`` has less
-        power, but a guarantee in finite samples if the null is known and the noise independent.
+        The correlation of the noise between neighbours, from 0 to below 1. ``"auto"`` measures it,
+        and 0 vouches that the noise is independent.
+    control : {"auto", "weighted", "posterior", "masked"}, default="auto"
+        The rule that makes the discoveries. ``"weighted"`` is Benjamini-Hochberg with weights from
+        the prior, and holds on correlated noise. ``"posterior"`` is the paper's rule, which finds
+        more but needs independent noise; ``"auto"`` takes it only where the noise is shown to be
+        so. ``"masked"`` has a proof, if the null is known and the noise independent.
     max_iter : int, default=200
         The most EM steps for each penalty.
     tol : float, default=1e-4
@@ -79,8 +83,14 @@ class FDRSmoother(TwoGroupsBase):
         The probability that each node is a signal; NaN without data.
     prior_ : ndarray of shape (n_nodes,)
         That probability before its own z is counted.
+    weights_ : ndarray of shape (n_nodes,) or None
+        What the weighted rule divides each p-value by; NaN without data. None under other rules.
     z_ : ndarray of shape (n_nodes,)
-        The fitted z-scores in node order, limited to a million in size; NaN without data.
+        The fitted z-scores in node order; NaN without data. An infinite z counts as a million.
+    control_ : {"weighted", "posterior", "masked"}
+        The rule used.
+    control_reason_ : str
+        Why, in a sentence.
     threshold_ : float
         The least posterior of a discovery; infinite if there is none. With
         ``control="masked"`` it is the least log odds that z, not its mirror, was observed.
@@ -94,7 +104,7 @@ class FDRSmoother(TwoGroupsBase):
         For each ``penalty``: ``log_likelihood``, ``n_plateaus``, ``aic``, ``bic``, ``n_iter`` and
         ``converged``.
     noise_correlation_ : float
-        The correlation that the fit allowed for.
+        The share of the null's variance that neighbours have in common; 0 unless it is clear.
     converged_ : bool
         Whether EM converged at `penalty_`.
     n_iter_ : int
@@ -115,14 +125,14 @@ class FDRSmoother(TwoGroupsBase):
         adjacency: Any = None,
         *,
         fdr: float = 0.1,
-        penalty: float | str = "bic",
+        penalty: float | str = "auto",
         penalties: int | ArrayLike = 12,
         null: Any = None,
         alternative: Any = None,
         solver: Any = None,
         debias: bool = True,
         noise_correlation: float | str = "auto",
-        control: str = "posterior",
+        control: str = "auto",
         max_iter: int = 200,
         tol: float = 1e-4,
         n_jobs: int | None = None,
@@ -145,49 +155,32 @@ class FDRSmoother(TwoGroupsBase):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _fit_prior(self, evidence: Evidence, u: np.ndarray) -> tuple[np.ndarray, Noise]:
-        graph = None if self.adjacency is None else as_graph(self.adjacency)
-        given = None if self.noise_correlation == "auto" else float(self.noise_correlation)
-        measured = INDEPENDENT if graph is None else estimate_noise(u, graph, given)
-        # A masked fit must not depend on the unmasked z-scores, not even through their noise.
-        noise = INDEPENDENT if evidence.masked and given is None else measured
-        floor = 1.0 if graph is None else penalty_floor(graph, noise.correlation)
-        prior, path = smooth_prior(evidence, graph, noise, self._settings(floor))
-
+    def _fit_prior(self, evidence: Evidence, graph: Graph | None, noise: Noise) -> np.ndarray:
+        floor = self._rule_.floor(graph, noise.correlation)
+        prior, path = smooth_prior(evidence, graph, self._rule_, self._settings(floor))
         chosen = path.table.iloc[path.chosen]
         self.path_, self.plateaus_ = path.table, path.plateaus.astype(np.intp)
-        self.penalty_ = float(chosen["penalty"])
+        self.penalty_, self.noise_correlation_ = float(chosen["penalty"]), noise.correlation
         self.converged_, self.n_iter_ = bool(chosen["converged"]), int(chosen["n_iter"])
-        self.noise_correlation_ = noise.correlation
         self._warn_about_path(path, floor)
-        if evidence.masked:
-            observed = u[~np.isnan(u)]
-            # Setting the correlation to 0 does not make it so, and the guarantee needs it to be.
-            actual = measured if given != 0 or graph is None else estimate_noise(u, graph)
-            diagnostics.warn_if_guarantee_is_void(observed, actual, self._null_is_known())
-        return prior, measured
+        return prior
 
     def _settings(self, floor: float) -> Settings:
         if not isinstance(self.penalty, str):
             penalties = np.array([float(self.penalty)])
-        elif isinstance(self.penalties, Integral):
-            penalties = default_penalties(floor, int(self.penalties), self.debias)
-        else:
+        elif not isinstance(self.penalties, Integral):
             penalties = np.unique(as_floats("penalties", self.penalties))[::-1]
+        elif self.penalty == "auto":
+            penalties = self._rule_.penalties(floor, int(self.penalties))
+        else:
+            penalties = default_penalties(floor, int(self.penalties), self.debias)
         solver = GraphFusedLassoSolver(tol=M_STEP_TOL) if self.solver is None else self.solver
-        n_threads = count_threads(self.n_jobs)
+        threads = count_threads(self.n_jobs)
         if isinstance(solver, GraphFusedLassoSolver):
-            n_threads = max(n_threads, check_solver(solver))
+            threads = max(threads, check_solver(solver))
         criterion = "aic" if self.penalty == "aic" else "bic"
         return Settings(
-            penalties,
-            criterion,
-            solver,
-            self.debias,
-            self.max_iter,
-            self.tol,
-            n_threads,
-            self.verbose,
+            penalties, criterion, solver, self.max_iter, self.tol, threads, self.verbose
         )
 
     def _warn_about_path(self, path: PathFit, floor: float) -> None:
@@ -198,24 +191,35 @@ class FDRSmoother(TwoGroupsBase):
                 ConvergenceWarning,
             )
         # The default path ends at the floor on purpose: going lower is not a remedy.
-        ends_at_floor = self.debias and isinstance(self.penalties, Integral)
-        if path.chosen == len(path.table) - 1 > 0 and not ends_at_floor:
+        if path.chosen == len(path.table) - 1 > 0 and self.penalty_ > 1.01 * floor:
             warn(
                 f"The chosen penalty, {self.penalty_:.3g}, is the smallest on the path. Pass "
-                "smaller penalties, unless the fit is following smooth noise: the defaults for "
-                "debias and noise_correlation allow for that."
+                f"smaller penalties, down to {floor:.2g}."
             )
-        if self.debias and not self._masked_ and self.penalty_ < floor / 2 and self.n_iter_:
-            warn(
+        if self.debias and not self._rule_.has_proof and self.penalty_ < floor / 2 and self.n_iter_:
+            problem = (
                 f"A penalty of {self.penalty_:.3g} lets bumps in this noise pass for regions, so "
-                f"the FDR may be above its level. Use at least {floor:.2g}, or the default."
+                "the FDR may be above its level."
             )
+            warn(
+                NoiseWarning(
+                    problem, f"Use at least {floor:.2g}, or the default.", "penalty", floor
+                )
+            )
+
+    def _smoothed_over(self, graph: Graph | None) -> Graph | None:
+        return graph
 
     def _n_plateaus(self) -> int:
         return int(self.path_["n_plateaus"][self.path_["penalty"] == self.penalty_].iloc[0])
 
-    def _least_posterior(self) -> float:
-        return super()._least_posterior() if self.debias else 0.0
+    def _choose_rule(self, noise: Noise) -> tuple[Rule, str]:
+        return choose_rule(self.control, noise, bool(self.debias))
+
+    def _judge_noise(self, u: np.ndarray, graph: Graph | None) -> Noise:
+        if self.noise_correlation == "auto":
+            return super()._judge_noise(u, graph)
+        return given_noise(float(self.noise_correlation))
 
     def _default_alternative(self) -> AltEstimator:
         alternative = super()._default_alternative()
@@ -223,9 +227,8 @@ class FDRSmoother(TwoGroupsBase):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        self._masked_ = check_choice("control", self.control, ("posterior", "masked")) == "masked"
         if isinstance(self.penalty, str):
-            check_choice("penalty, unless it is a number,", self.penalty, ("bic", "aic"))
+            check_choice("penalty, unless it is a number,", self.penalty, ("auto", "bic", "aic"))
         else:
             check_number("penalty", self.penalty, 0)
         if np.ndim(self.penalties) == 0:

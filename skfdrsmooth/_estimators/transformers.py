@@ -9,49 +9,51 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from skfdrsmooth._checks import check_choice, check_integer, check_number
-from skfdrsmooth._estimators.diagnostics import warn_if_not_z
-from skfdrsmooth._estimators.rows import COLUMNS, Rows, observed_z, read_rows
+from skfdrsmooth._estimators.inputs import odd_values
+from skfdrsmooth._estimators.protocol import MapInputMixin
+from skfdrsmooth._estimators.rows import COLUMNS, LARGEST_Z, Rows, place_tests, read_rows
+from skfdrsmooth._estimators.units import Units, units_of, with_units
 from skfdrsmooth._method import alternative, null
 from skfdrsmooth._warn import warn
-
-
-class MapInputMixin:
-    """Tags for estimators that take a 1-D array and missing values."""
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()  # type: ignore[misc]
-        tags.input_tags.one_d_array = True
-        tags.input_tags.allow_nan = True
-        return tags
+from skfdrsmooth.exceptions import NullWarning, _RemediableError
 
 
 class _DensityTransformer(MapInputMixin, TransformerMixin, BaseEstimator):
     _n_added_columns = 0
+    _fit: Any  # from the z-scores
+    _columns: Any  # from the z-scores to the output, less the node ids
+
+    def fit(self, X: ArrayLike, y: None = None) -> Self:
+        """Estimate the density from z-scores, with or without node ids."""
+        self._forget_fit()
+        rows = self._read(X)
+        self._fit(place_tests(rows).z)
+        self._record_columns(X, rows.n_columns)
+        return self
+
+    def transform(self, X: ArrayLike) -> np.ndarray:
+        """Return the columns, which scikit-learn puts in the container that `set_output` names."""
+        check_is_fitted(self)
+        rows = self._read(X)
+        return rows.stack(*self._columns(rows.z))
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns that `transform` gives; the input's are not used."""
         check_is_fitted(self)
         return np.array(COLUMNS[self.n_features_in_ + self._n_added_columns], dtype=object)
 
-    def _read(self, X: Any, *, fitting: bool) -> Rows:
+    def _read(self, X: Any) -> Rows:
         rows = read_rows(X)
         if rows.log_f1 is not None:
             raise ValueError(
                 f"{type(self).__name__} takes z-scores, but X has {rows.n_columns} columns that "
                 "already hold densities. The order is NullEstimator, then one AltEstimator."
             )
-        if fitting:
-            self.n_features_in_ = rows.n_columns
-        else:
-            check_is_fitted(self)
         return rows
 
 
 class NullEstimator(_DensityTransformer):
     """Estimate a normal null, and rescale z-scores so that the nulls are standard normal.
-
-    To compare nulls in a search, vary the ``null`` parameter of :class:`FDRSmoother`. A step
-    earlier in a pipeline changes the units of the score, and the last step cannot see that.
 
     Parameters
     ----------
@@ -84,41 +86,41 @@ class NullEstimator(_DensityTransformer):
         self.loc = loc
         self.scale = scale
 
-    def fit(self, X: ArrayLike, y: None = None) -> Self:
-        """Estimate the null from z-scores, with or without node ids."""
+    def transform(self, X: ArrayLike) -> np.ndarray:
+        """Return the standardised z-scores, then the node ids if X has them."""
+        table, (log_scale, estimated) = super().transform(X), units_of(X)
+        estimated |= self.method != "theoretical"
+        return with_units(table, Units(log_scale + float(np.log(self.scale_)), estimated))
+
+    def inverse_transform(self, X: ArrayLike) -> np.ndarray:
+        """Return standardised z-scores to their own scale."""
+        check_is_fitted(self)
+        rows = self._read(X)
+        return rows.stack(rows.z * self.scale_ + self.loc_)
+
+    def _columns(self, z: np.ndarray) -> list[np.ndarray]:
+        return [(z - self.loc_) / self.scale_]
+
+    def _fit(self, z: np.ndarray) -> None:
         check_choice("method", self.method, ("mle", "central_matching", "theoretical"))
         loc, scale = check_number("loc", self.loc, -np.inf), check_number("scale", self.scale, 0)
-        z = observed_z(self._read(X, fitting=True))
         if self.method == "theoretical":
             found = null.NormalNull(loc, scale, null.central_share(z, loc, scale))
         else:
             found = self._estimate(z)
         self.loc_, self.scale_ = float(found.loc), float(found.scale)
         self.null_share_ = min(float(found.share), 1.0)
-        return self
-
-    def transform(self, X: ArrayLike) -> np.ndarray:
-        """Return the standardised z-scores, then the node ids if X has them."""
-        rows = self._read(X, fitting=False)
-        return rows.stack((rows.z - self.loc_) / self.scale_)
-
-    def inverse_transform(self, X: ArrayLike) -> np.ndarray:
-        """Return standardised z-scores to their own scale."""
-        rows = self._read(X, fitting=False)
-        return rows.stack(rows.z * self.scale_ + self.loc_)
 
     def _estimate(self, z: np.ndarray) -> null.NormalNull:
-        warn_if_not_z(z)  # Later steps of a pipeline see only the rescaled values.
-        is_mle = self.method == "mle"
-        other = "central_matching" if is_mle else "mle"
-        advice = 'Use method="theoretical"'
-        advice += f' or "{other}".' if len(z) >= null.MIN_TESTS else "."
+        if doubt := odd_values(z):  # Later steps of a pipeline see only the rescaled values.
+            warn(doubt)
+        remedy = 'Use method="theoretical".', "null", NullEstimator("theoretical")
         try:
-            found = null.truncated_mle(z) if is_mle else null.central_matching(z)
+            found = null.truncated_mle(z) if self.method == "mle" else null.central_matching(z)
         except null.NoCentralPeakError as error:
-            raise ValueError(
-                f"A null cannot be estimated from these z-scores: {error}. {advice}"
-            ) from None
+            cause = f"{error}. {doubt.problem}" if doubt else f"{error}."
+            problem = f"A null cannot be estimated from these z-scores: {cause}"
+            raise _RemediableError(problem, *remedy) from None
         if not null.looks_normal(z, found):
             problem = "The centre of the z-scores does not look like one normal peak"
         elif len(z) < 10 * null.MIN_TESTS:
@@ -129,10 +131,8 @@ class NullEstimator(_DensityTransformer):
             problem = "Most z-scores lie outside the central peak"
         else:
             return found
-        warn(
-            f"{problem}, so the estimated null (mean {found.loc:.2f}, standard deviation "
-            f"{found.scale:.2f}) may be far off. {advice}",
-        )
+        estimate = f"mean {found.loc:.2f}, standard deviation {found.scale:.2f}"
+        warn(NullWarning(f"{problem}, so the estimated null ({estimate}) may be far off.", *remedy))
         return found
 
 
@@ -188,17 +188,16 @@ class AltEstimator(_DensityTransformer):
         self.n_sweeps = n_sweeps
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: None = None) -> Self:
-        """Estimate the density from standardised z-scores, with or without node ids."""
-        return self._fit(observed_z(self._read(X, fitting=True)), mirror=None)
-
     def transform(self, X: ArrayLike) -> np.ndarray:
         """Return z, log f0 and log f1, then the node ids if X has them."""
-        rows = self._read(X, fitting=False)
-        log_f1 = alternative.log_alternative_density(rows.z, self.log_ratio_)
-        return rows.stack(rows.z, alternative.log_null_density(rows.z), log_f1)
+        return with_units(super().transform(X), units_of(X))
 
-    def _fit(self, z: np.ndarray, mirror: np.ndarray | None) -> Self:
+    def _columns(self, z: np.ndarray) -> list[np.ndarray]:
+        z = np.clip(z, -LARGEST_Z, LARGEST_Z)
+        log_f1 = alternative.log_alternative_density(z, self.log_ratio_)
+        return [z, alternative.log_null_density(z), log_f1]
+
+    def _fit(self, z: np.ndarray, mirror: np.ndarray | None = None) -> Self:
         check_choice("method", self.method, ("predictive_recursion",))
         self.log_ratio_ = alternative.fit_alternative(
             z,

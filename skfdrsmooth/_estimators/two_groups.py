@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from skfdrsmooth._estimators.base import TwoGroupsBase
-from skfdrsmooth._method.noise import INDEPENDENT, Noise
+from skfdrsmooth._graph import Graph
+from skfdrsmooth._method.noise import Noise
 from skfdrsmooth._method.smoothing import Evidence, shared_prior
 
 
@@ -13,35 +14,34 @@ class TwoGroupsFDR(TwoGroupsBase):
     """Control the false discovery rate with one prior probability of signal for all tests.
 
     This is Efron's two-groups model, which :class:`FDRSmoother` extends. The prior is a cautious
-    estimate, so that pure noise rarely gives a discovery. The noise is taken to be independent: on
-    a very smooth map the rate can be above its level, and :class:`FDRSmoother` is the safer choice.
+    estimate, so that pure noise rarely gives a discovery. With one prior all weights are equal, so
+    the weighted rule here is Benjamini and Hochberg's.
 
     Parameters
     ----------
     adjacency : matrix of shape (n_nodes, n_nodes), optional
-        Used only to check the rows, so that this can stand in for :class:`FDRSmoother`.
+        Used only to judge the noise. Without it the noise cannot be shown to be independent: if
+        you know that it is, pass ``control="posterior"``.
     fdr : float, default=0.1
         The false discovery rate to hold.
-    null, alternative : transformer or frozen SciPy distribution, optional
+    null, alternative, control
         As in :class:`FDRSmoother`.
     random_state : int, RandomState or None, default=0
         Seeds the default alternative.
 
     Attributes
     ----------
-    discoveries_, qvalues_, posterior_, prior_, z_ : ndarray of shape (n_nodes,)
+    discoveries_, qvalues_, posterior_, prior_, weights_, z_ : ndarray of shape (n_nodes,)
         As in :class:`FDRSmoother`.
-    threshold_ : float
-        The least posterior of a discovery; infinite if there is none.
-    null_, alternative_ : object
-        The fitted densities; None if X brought its own.
+    control_, control_reason_, threshold_, null_, alternative_
+        As in :class:`FDRSmoother`.
 
     Examples
     --------
     >>> from skfdrsmooth import TwoGroupsFDR
     >>> from skfdrsmooth.datasets import make_grid
     >>> data = make_grid(random_state=0)
-    >>> found = TwoGroupsFDR(fdr=0.1).fit_predict(data.z)
+    >>> found = TwoGroupsFDR(data.adjacency, fdr=0.1).fit_predict(data.z)
     >>> print(data.signal[found].mean().round(1))
     0.9
     """
@@ -53,13 +53,15 @@ class TwoGroupsFDR(TwoGroupsBase):
         fdr: float = 0.1,
         null: Any = None,
         alternative: Any = None,
+        control: str = "auto",
         random_state: Any = 0,
     ) -> None:
         self.adjacency = adjacency
         self.fdr = fdr
         self.null = null
         self.alternative = alternative
+        self.control = control
         self.random_state = random_state
 
-    def _fit_prior(self, evidence: Evidence, u: np.ndarray) -> tuple[np.ndarray, Noise]:
-        return np.full(len(u), shared_prior(evidence, ~np.isnan(u), debias=True)), INDEPENDENT
+    def _fit_prior(self, evidence: Evidence, graph: Graph | None, noise: Noise) -> np.ndarray:
+        return np.full(len(evidence.z), shared_prior(evidence, ~np.isnan(evidence.z), debias=True))

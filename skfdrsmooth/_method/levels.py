@@ -10,13 +10,14 @@ import numpy as np
 from scipy import special
 
 from skfdrsmooth._method.alternative import MIN_EFFECT, REACH, effect_grid
-from skfdrsmooth._method.noise import Noise
+from skfdrsmooth._method.em import MAX_LOG_RATIO
 
 BIN_WIDTH = 0.1
 LEVELS = special.expit(np.linspace(-16, 8, 801))  # every level that a plateau may take
 # A level is its lower confidence bound at this many standard errors. A level that is too high
 # adds more false discoveries than one that is equally too low removes.
-STANDARD_ERRORS = 0.5
+BACKGROUND_ERRORS = 0.5
+REGION_ERRORS = 1.0  # more, since a region was picked out because it looked rich
 # Each plateau counts this many imaginary null tests, as Storey's estimate of the null share does.
 EXTRA_NULLS = 1.0
 REFIT_STEPS = 500
@@ -30,15 +31,6 @@ class Bins(NamedTuple):
     ratio: np.ndarray  # f1 / f0 in each bin
 
 
-class Caution(NamedTuple):
-    """What to allow for in each plateau."""
-
-    span: np.ndarray | float  # nodes per independent test
-    # Twice the standard errors: for a region, which was picked out because it looked rich, and
-    # for a map with so few independent tests that the span itself is a rough guess.
-    doubled: np.ndarray | bool
-
-
 def bin_tests(z: np.ndarray, log_ratio: np.ndarray) -> Bins:
     """Bin the tests, keeping only the bins that hold some."""
     cell = np.ceil(np.clip(z, -REACH, REACH) / BIN_WIDTH).astype(np.intp)
@@ -47,7 +39,7 @@ def bin_tests(z: np.ndarray, log_ratio: np.ndarray) -> Bins:
     used = size > 0
     mean_z, mean_log_ratio = (
         np.bincount(cell, np.clip(values, -limit, limit))[used] / size[used]
-        for values, limit in ((z, REACH), (log_ratio, 50))
+        for values, limit in ((z, REACH), (log_ratio, MAX_LOG_RATIO))
     )
     return Bins((np.cumsum(used, dtype=np.int16) - 1)[cell], mean_z, np.exp(mean_log_ratio))
 
@@ -62,57 +54,50 @@ def best_level(bins: Bins) -> float:
     return float(LEVELS[np.argmax(np.bincount(bins.of_test) @ log_mixtures(bins.ratio))])
 
 
-def cautious_level(bins: Bins, noise: Noise) -> float:
+def cautious_level(bins: Bins) -> float:
     """Return a lower bound on the share of signals among all tests."""
-    caution = Caution(noise.span, noise.few_tests)
-    return float(cautious_levels(np.bincount(bins.of_test)[None], bins.ratio, caution)[0])
+    return float(cautious_levels(np.bincount(bins.of_test)[None], bins)[0])
 
 
-def cautious_levels(counts: np.ndarray, ratio: np.ndarray, caution: Caution) -> np.ndarray:
+def cautious_levels(counts: np.ndarray, bins: Bins) -> np.ndarray:
     """Return a lower bound on the level of each row of `counts`."""
-    drop = np.square(STANDARD_ERRORS * np.where(caution.doubled, 2, 1)) / 2  # in log likelihood
-    tests = counts / _nodes_per_test(counts, caution.span)[:, None]
-    score = tests @ log_mixtures(ratio) + EXTRA_NULLS * np.log1p(-LEVELS)
-    plausible = score >= (score.max(axis=1) - drop)[:, None]
-    bound, best = LEVELS[np.argmax(plausible, axis=1)], LEVELS[np.argmax(score, axis=1)]
-    # Smooth noise can make a clear peak count as a fraction of a test, but it is still one signal.
-    # So never discount by more than the same bound does for a Poisson count of one.
-    for_one_signal = -special.lambertw(-np.exp(-1 - drop)).real
-    return np.maximum(bound, for_one_signal * best)
+    errors = np.full(len(counts), REGION_ERRORS)
+    errors[np.argmax(counts @ (bins.ratio < 1))] = BACKGROUND_ERRORS  # the most that look null
+    score = counts @ log_mixtures(bins.ratio) + EXTRA_NULLS * np.log1p(-LEVELS)
+    plausible = score >= (score.max(axis=1) - errors**2 / 2)[:, None]
+    return LEVELS[np.argmax(plausible, axis=1)]
 
 
-def levels_with_refitted_effects(counts: np.ndarray, bins: Bins, caution: Caution) -> np.ndarray:
+def levels_with_refitted_effects(counts: np.ndarray, bins: Bins) -> np.ndarray:
     """Return `cautious_levels`, judged by an f1 that is refitted with the plateaus known.
 
     The given f1 was fitted to the whole map, where a few weak signals look just like the many
     nulls. Whatever it got wrong there would let the nulls inside a region pass for signals.
     """
-    ratio, best = _refit(counts, bins, caution)
-    levels = cautious_levels(counts, ratio, caution)
+    ratio, best = _refit(counts, bins)
+    levels = cautious_levels(counts, bins._replace(ratio=ratio))
     # The posteriors will use the given f1. Lower each level until they admit to as many nulls as
     # the refitted model expects: among all tests, and cautiously among the likely signals.
-    at_best, at_bound, given_null = (
-        1 / (1 + np.outer(c / (1 - c), r))
-        for c, r in ((best, ratio), (levels, ratio), (LEVELS, bins.ratio))
-    )
-    for tests, null in ((counts, at_best), (counts * (1 - at_bound) ** 2, at_bound)):
-        honest = tests @ given_null.T >= (tests * null).sum(axis=1, keepdims=True)
-        levels = np.minimum(levels, LEVELS[np.maximum(honest.sum(axis=1) - 1, 0)])
+    null_at_best, null_at_bound = _chance_of_null(best, ratio), _chance_of_null(levels, ratio)
+    likely_signals = counts * (1 - null_at_bound) ** 2
+    for tests, null in ((counts, null_at_best), (likely_signals, null_at_bound)):
+        expected = (tests * null).sum(axis=1, keepdims=True)
+        admits_enough = tests @ _chance_of_null(LEVELS, bins.ratio).T >= expected
+        levels = np.minimum(levels, LEVELS[np.maximum(admits_enough.sum(axis=1) - 1, 0)])
     return levels
 
 
-def _nodes_per_test(counts: np.ndarray, span: np.ndarray | float) -> np.ndarray:
-    """Return `span` for a large region, and less for a small one, which is still one test."""
-    size = np.maximum(counts.sum(axis=1), 1)
-    return size / (1 + (size - 1) / span)
+def _chance_of_null(levels: np.ndarray, ratio: np.ndarray) -> np.ndarray:
+    """Return one minus the posterior, with a row per level and a column per bin."""
+    return 1 / (1 + np.outer(levels / (1 - levels), ratio))
 
 
-def _refit(counts: np.ndarray, bins: Bins, caution: Caution) -> tuple[np.ndarray, np.ndarray]:
+def _refit(counts: np.ndarray, bins: Bins) -> tuple[np.ndarray, np.ndarray]:
     """Fit the distribution of effects and the levels together, by EM; return f1 / f0 and them."""
     effects = effect_grid("both", MIN_EFFECT)
     kernel = np.exp(np.outer(bins.z, effects) - effects**2 / 2)
     kernel[bins.ratio < 1e-20] = 0  # a side that the given f1 rules out
-    size = counts.sum(axis=1) + EXTRA_NULLS * _nodes_per_test(counts, caution.span)
+    size = counts.sum(axis=1) + EXTRA_NULLS
     masses, levels = np.full(len(effects), 1 / len(effects)), np.full(len(counts), 0.5)
     for _ in range(REFIT_STEPS):
         ratio = kernel @ masses

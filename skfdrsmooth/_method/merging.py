@@ -11,7 +11,7 @@ from scipy import sparse
 from skfdrsmooth._compile import kernel
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._method.levels import LEVELS, Bins, log_mixtures
-from skfdrsmooth._method.noise import Noise, penalty_floor
+from skfdrsmooth._method.path import penalty_floor
 
 FALSE_REGION_RATE = 0.05
 COARSE_LEVELS = LEVELS[100:-50:12]
@@ -22,7 +22,6 @@ def merge_plateaus(
     has_data: np.ndarray,
     bins: Bins,
     graph: Graph,
-    noise: Noise,
     penalty: float,
 ) -> np.ndarray:
     """Return a new label for each node. `bins` has an entry for each node with data."""
@@ -38,16 +37,17 @@ def merge_plateaus(
     pairs = touching_plateaus(graph.adjacency.indptr, graph.adjacency.indices, plateaus)
     pairs = np.concatenate([pairs, _bridges(plateaus, graph, size * (1 - level))])
     pairs = np.column_stack(np.divmod(np.unique(pairs @ [n_plateaus, 1]), n_plateaus))
-    pairs = pairs[np.argsort(abs(level[pairs[:, 0]] - level[pairs[:, 1]]), kind="stable")]
+    best = log_likelihood.max(axis=1)
+    # Levels tie, and the labels must not break the tie: they follow the order of the nodes.
+    pairs = pairs[np.lexsort((best[pairs].sum(axis=1), np.ptp(level[pairs], axis=1)))]
 
     # Under the null, a likelihood ratio exceeds k with probability at most 1 / k.
-    threshold = np.log(max(size.sum() / noise.span, 1) / FALSE_REGION_RATE)
+    threshold = np.log(size.sum() / FALSE_REGION_RATE)
     # Below the floor, plateaus are free to take many more shapes in each place.
-    threshold *= max(penalty_floor(graph, noise.correlation) / penalty, 1)
+    threshold *= max(penalty_floor(graph, 0.0) / penalty, 1)
     parent = np.arange(n_plateaus)
-    best = log_likelihood.max(axis=1)
     for limit in threshold / 2.0 ** np.arange(5, -1, -1):  # the most alike first
-        while merge_pairs(pairs, limit, noise.span, parent, size, log_likelihood, best):
+        while merge_pairs(pairs, limit, parent, size, log_likelihood, best):
             pass
     while (parent != parent[parent]).any():
         parent = parent[parent]
@@ -82,7 +82,6 @@ def touching_plateaus(indptr: np.ndarray, indices: np.ndarray, plateaus: np.ndar
 def merge_pairs(
     pairs: np.ndarray,
     limit: float,
-    span: float,
     parent: np.ndarray,
     size: np.ndarray,
     log_likelihood: np.ndarray,
@@ -103,10 +102,7 @@ def merge_pairs(
         together = -np.inf
         for level in range(log_likelihood.shape[1]):
             together = max(together, log_likelihood[large, level] + log_likelihood[small, level])
-        n_tests = 1 + (size[small] - 1) / span
-        if (best[large] + best[small] - together) * n_tests <= limit * size[small] or not size[
-            small
-        ]:
+        if best[large] + best[small] - together <= limit:
             for level in range(log_likelihood.shape[1]):
                 log_likelihood[large, level] += log_likelihood[small, level]
             parent[small], best[large] = large, together

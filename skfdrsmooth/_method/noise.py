@@ -1,175 +1,122 @@
-"""How smooth the noise is, measured along the graph."""
+"""Whether the noise can be shown to be independent, which the posterior rule needs.
 
-from collections.abc import Iterator
+Independent nulls have variance 1 however they are looked at. Correlated ones have less than that
+next to a neighbour, whether they share a smooth field or one value for the whole map. Signals can
+only add to a variance, so a shortfall against the null's own 1 is never their doing.
+
+Each test is weighted by exp(-z^2 / 2), which all but removes the signals. That turns a normal
+variance v into v / (1 + v), so it can be undone.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse
 
-from skfdrsmooth._compile import kernel
 from skfdrsmooth._graph import Graph
 
-MAX_CORRELATION = 0.999
-# Noise that is shared more weakly than this shifts a region by under a quarter of a standard
-# deviation, which is far from the smallest effect that counts as a signal.
-FAINT = 0.05
-MIN_PAIRS = 20
-FEW_TESTS = 30  # With fewer, the variance of the noise is uncertain by over a quarter.
-# These bound the work, not the statistics: beyond them the estimates hardly sharpen.
-MAX_PAIRS = 100_000
-MAX_SEARCHED = 1_000_000
+# From n independent tests, the variances below have a standard error of at most this over √n.
+ERROR_OF_ONE_TEST = 3.0
+STANDARD_ERRORS = 2.5  # so that under one independent map in fifty is doubted by chance
+# Noise that is shared more weakly than this seldom shifts a region by as much as `FAINT_SHIFT`.
+FAINT_CORRELATION = 0.03
+# A larger shift of the background makes the posterior rule see weak signals all over it.
+FAINT_SHIFT = 0.15
+# A correlation that is too small to see still adds up over a node's neighbours. It takes this many
+# tests, times their number squared, for the standard error of that sum to be 3/4.
+TESTS_PER_SQUARED_DEGREE = 16
+MIN_TESTS = 200
+HEAVY = 0.9  # An edge with this share of its node's largest weight joins nearest neighbours.
 
 
 class Noise(NamedTuple):
-    """The smoothness of the noise."""
+    """What is known of the noise."""
 
-    correlation: float  # between neighbours
-    span: float  # nodes per independent test
-    reach: int  # edges over which the correlation is more than faint
-    few_tests: bool  # whether the smoothness leaves under FEW_TESTS independent ones
-    long_tailed: bool  # whether the span is far above that of a bell-shaped correlation
+    correlation: float  # between neighbours, in size; 0 unless it is clear
+    independent: bool | None  # None if the data cannot tell
+    finding: str  # the reason, as a clause
 
 
-INDEPENDENT = Noise(0.0, 1.0, 0, False, False)
+def given_noise(correlation: float) -> Noise:
+    """Take the user's word."""
+    finding = f"the noise was said to have a correlation of {correlation:g} between neighbours"
+    return Noise(correlation, not correlation, finding)
 
 
-def estimate_noise(z: np.ndarray, graph: Graph, correlation: float | None = None) -> Noise:
-    """Measure the correlation at growing distances; `correlation` fixes it between neighbours.
+def measure_noise(z: np.ndarray, graph: Graph | None, null_is_known: bool) -> Noise:
+    """Judge the noise in standardised z-scores, which are NaN where a node has no data."""
+    if graph is None:
+        return Noise(0.0, None, "without a graph the noise cannot be shown to be independent")
+    has_data = ~np.isnan(z)
+    z = np.where(has_data, z, 0.0)
+    weight = np.exp(-(z**2) / 2) * has_data
+    # An estimated null has lost any shared part, and signals have widened it. What is left to ask
+    # is whether neighbours are more alike than the tests at large.
+    expected = 1.0 if null_is_known else min(_variance(weight @ z**2, weight.sum()), 1.0)
 
-    The span is the sum of one node's correlations with all nodes, itself included. That is the
-    factor by which smoothness inflates the variance of a large region's mean.
-    """
-    if correlation == 0 or not graph.n_edges:
-        return INDEPENDENT
-    rng = np.random.default_rng(0)
-    observed = z[np.isfinite(z)]
-    n_tests = len(observed)
-    # Two nodes far apart differ by the noise's whole variance. Signals can only add to that,
-    # so it is trusted below 1, the null's variance, and not above.
-    sill = min(_semivariance(*rng.choice(observed, (2, min(20 * n_tests, MAX_PAIRS)))), 1.0)
+    nearest = _heaviest_edges(graph.adjacency)
+    degree = _count_neighbours(nearest, has_data)
+    n_tests = np.count_nonzero(degree)
+    if not n_tests or not expected:
+        return Noise(0.0, None, "no two neighbours have data that could show the noise")
+    error = ERROR_OF_ONE_TEST / np.sqrt(n_tests)
+    variance, shift = _local_moments(z, weight, has_data, nearest)
+    if nearest is not graph.adjacency:
+        variance = min(variance, _local_moments(z, weight, has_data, graph.adjacency)[0])
 
-    distances, shells, correlations = [0], [1.0], [1.0]
-    first, last_measured = 0.0, 0
-    for distance, i, j, shell in _shells(graph, rng):
-        both = np.isfinite(z[i] + z[j])
-        if correlation is not None:
-            rho = correlation ** (distance**2)
-        else:
-            rho = _correlation(z[i[both]], z[j[both]], sill, n_tests)
-        distances.append(distance)
-        correlations.append(rho)
-        shells.append(shell * both.sum() / max(np.isfinite(z[i]).sum(), 1))  # those with data
-        # Where every other node is missing, say, too few pairs at one distance prove nothing.
-        if both.sum() >= MIN_PAIRS or correlation is not None:
-            first, last_measured = first or float(rho ** (1 / distance**2)), distance
-            if rho < FAINT:
-                break
-        elif distance > 2 * last_measured + 10:
-            break
-    span, bell_shaped = (
-        float(np.interp(np.arange(distances[-1] + 1), distances, np.multiply(shells, curve)).sum())
-        for curve in (correlations, first ** np.square(distances))
-    )
-    few_tests = bool(first) and n_tests < FEW_TESTS * span
-    # Edges zigzag, which by itself makes a bell shape look up to about three times as wide.
-    return Noise(first, span, max(last_measured - 1, 0), few_tests, span > 3 * bell_shaped)
+    # In logarithms, since a small map's variance cannot fall by many standard errors.
+    if variance < expected * np.exp(-max(STANDARD_ERRORS * error, FAINT_CORRELATION)):
+        correlation = min(1 - variance / expected, 0.999)
+        finding = f"the noise has a correlation of {correlation:.2f} between neighbours"
+        return Noise(correlation, False, finding)
+    if n_tests < max(MIN_TESTS, TESTS_PER_SQUARED_DEGREE * np.median(degree[degree > 0]) ** 2):
+        finding = "there are too few tests on this graph to show that the noise is independent"
+        return Noise(0.0, None, finding)
+    # Beyond 1, a shared part would have taken a clear share of the variance.
+    if max(FAINT_SHIFT, STANDARD_ERRORS * error / 2) < abs(shift) < 1:
+        finding = f"the whole background is shifted by {shift:.2f}, as it is by shared noise"
+        return Noise(0.0, False, finding)
+    return Noise(0.0, True, "the noise shows no correlation between neighbours")
 
 
-def _correlation(a: np.ndarray, b: np.ndarray, sill: float, n_tests: int) -> float:
-    """Return the noise's correlation in these pairs, or 0 unless it is clearly above zero."""
-    if len(a) < MIN_PAIRS or not sill:
-        return 0.0
-    rho = 1 - _semivariance(a, b) / sill
-    standard_error = 3 * (1 - rho) / np.sqrt(min(len(a), 2 * n_tests))
-    return min(rho, MAX_CORRELATION) if rho > 3 * standard_error else 0.0
+def _local_moments(
+    z: np.ndarray, weight: np.ndarray, has_data: np.ndarray, edges: sparse.csr_array
+) -> tuple[float, float]:
+    """Return the lesser of two variances that independence makes 1, and the background's mean."""
+    strength = edges @ has_data.astype(float)
+    strength[strength == 0] = np.inf
+    # Half the squared difference between neighbours. The root keeps a hub from having all the say.
+    end = weight / np.sqrt(strength)
+    other_ends = edges @ end
+    squares = (end * z**2) @ other_ends - (end * z) @ (edges @ (end * z))
+    between_neighbours = _variance(squares, end @ other_ends)
+    # A test whose neighbours are near zero is near zero too, if they correlate with either sign.
+    quiet = weight * (edges @ weight / strength) ** 4
+    if not quiet.any():
+        return between_neighbours, 0.0
+    shift = 2 * float(quiet @ z / quiet.sum())
+    where_quiet = _variance(quiet @ z**2, quiet.sum())
+    return min(between_neighbours, where_quiet), shift
 
 
-def _semivariance(a: np.ndarray, b: np.ndarray) -> float:
-    """Estimate half the variance of the difference between two nulls.
-
-    For normal noise a pair's difference is independent of its sum. So keeping the pairs whose sum
-    is small drops most that hold a signal, and does not bias the rest.
-    """
-    total = abs(a + b)
-    squares = (a - b)[total <= np.median(total)] ** 2 / 2
-    variance = np.median(squares) / special.ndtri(0.75) ** 2
-    # A normal sample weighted by its own density has half of its variance.
-    # Solving that equation gives next to no weight to the signals that are left.
-    for _ in range(15):
-        if variance < 1e-12:
-            return 0.0
-        variance = 2 * np.average(squares, weights=np.exp(-squares / (2 * variance)))
-    return float(variance)
+def _variance(weighted_squares: float, total_weight: float) -> float:
+    """Undo the weighting. A variance of 1 comes out as 1, and that of pure signal as infinite."""
+    if weighted_squares >= total_weight:
+        return np.inf
+    return max(float(weighted_squares / (total_weight - weighted_squares)), 0.0)
 
 
-def _shells(
-    graph: Graph, rng: np.random.Generator
-) -> Iterator[tuple[int, np.ndarray, np.ndarray, float]]:
-    """Yield growing distances, with a sample of pairs so far apart and the mean number per node."""
-    indptr, indices, n_nodes = graph.adjacency.indptr, graph.adjacency.indices, graph.n_nodes
-    degrees = np.diff(indptr)
-    # A hub is next to everything, so its edges say nothing about distance.
-    max_degree = int(10 * np.median(degrees[degrees > 0])) + 20
-    distance, ball = 1, 1.0 + 2 * graph.n_edges / n_nodes  # the nodes searched from one centre
-    while True:
-        n_centres = int(min(n_nodes, max(MAX_SEARCHED / ball, 100), MAX_PAIRS / 2))
-        centres = np.sort(rng.choice(n_nodes, n_centres, replace=False))
-        per_centre = min(MAX_PAIRS // n_centres, 16)
-        i, j, at, within = search_shells(indptr, indices, centres, distance, per_centre, max_degree)
-        yield distance, i, j, at / n_centres
-        if not at or within / n_centres > n_nodes / 4:
-            return
-        distance, ball = distance + max(distance // 3, 1), 2 * within / n_centres
+def _heaviest_edges(edges: sparse.csr_array) -> sparse.csr_array:
+    """Drop the lighter edges, which can be so many and so long that they hide smooth noise."""
+    if not edges.nnz or edges.data.min() >= HEAVY * edges.data.max():
+        return edges
+    largest = np.repeat(edges.max(axis=1).toarray().ravel(), np.diff(edges.indptr))
+    heavy = edges.copy()
+    heavy.data = (edges.data >= HEAVY * largest).astype(float)
+    heavy.eliminate_zeros()
+    return heavy.maximum(heavy.T)
 
 
-@kernel
-def search_shells(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    centres: np.ndarray,
-    distance: int,
-    per_centre: int,
-    max_degree: int,
-) -> tuple[np.ndarray, np.ndarray, int, int]:
-    """Search breadth-first from each centre, and pair it with nodes at exactly `distance`."""
-    seen_from = np.full(len(indptr) - 1, -1, np.int32)
-    queue = np.empty(len(indptr) - 1, np.int32)
-    pairs = np.empty((2, len(centres) * per_centre), np.int32)
-    n_pairs = at = within = 0
-    for centre in centres:
-        queue[0] = seen_from[centre] = centre
-        head, tail = 0, 1
-        for _ in range(distance):
-            shell_end = tail
-            for i in queue[head:shell_end]:
-                if indptr[i + 1] - indptr[i] > max_degree:
-                    continue
-                for j in indices[indptr[i] : indptr[i + 1]]:
-                    if seen_from[j] != centre and indptr[j + 1] - indptr[j] <= max_degree:
-                        seen_from[j], queue[tail] = centre, j
-                        tail += 1
-            head = shell_end
-        size = tail - head
-        taken = min(size, per_centre)
-        for k in range(taken):
-            pairs[0, n_pairs] = centre
-            pairs[1, n_pairs] = queue[head + (centre + k * size // taken) % size]
-            n_pairs += 1
-        at, within = at + size, within + tail
-    return pairs[0, :n_pairs], pairs[1, :n_pairs], at, within
-
-
-def penalty_floor(graph: Graph, correlation: float) -> float:
-    """Return the penalty below which bumps in the noise survive as regions.
-
-    A region survives the fused lasso when its ratio of volume to boundary is large against the
-    penalty. This is that ratio for the noise's own excursions above z = 1.
-    """
-    if not graph.n_edges:
-        return 1.0
-    degrees = graph.adjacency.sum(axis=1)
-    degrees = degrees[degrees > 0]
-    # Boundaries go round a few very heavy edges, so those must not set the scale.
-    weight_per_node = np.minimum(degrees, 4 * np.median(degrees)).mean() / 2
-    crossing = 4 * special.owens_t(1, np.sqrt((1 - correlation) / (1 + correlation)))
-    return float(special.ndtr(-1) / (crossing * weight_per_node))
+def _count_neighbours(edges: sparse.csr_array, has_data: np.ndarray) -> np.ndarray:
+    """Count each test's neighbours that have data, on edges of about equal weight."""
+    return (edges @ has_data.astype(float)) * has_data / (edges.data.max(initial=0) or 1)

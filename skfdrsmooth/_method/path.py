@@ -4,12 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from tqdm import tqdm
 
+from skfdrsmooth._graph import Graph
 from skfdrsmooth._method.em import EM
 
 # At this multiple of the floor, a region must be hundreds of noise bumps in size to survive.
 TOP_OF_PATH = 24.0
+# Boundaries go round a few very heavy edges, so a degree counts as at most this times the median.
+HEAVIEST_DEGREE = 4.0
+EM_ERROR = 0.1  # A smaller gain in the criterion says nothing about the penalty.
 
 
 class PathFit(NamedTuple):
@@ -27,6 +32,20 @@ class PathFit(NamedTuple):
         """Return a path that has one plateau at every penalty."""
         rows = [_row(penalty, log_likelihood, 1, n_tests, 0, True) for penalty in penalties]
         return cls(pd.DataFrame(rows), 0, prior, np.zeros(len(prior), np.uint32))
+
+
+def penalty_floor(graph: Graph | None, correlation: float) -> float:
+    """Return the penalty below which bumps in the noise survive as regions.
+
+    A region survives the fused lasso when its ratio of volume to boundary is large against the
+    penalty. This is that ratio for the noise's own excursions above z = 1.
+    """
+    if graph is None or not graph.n_edges:
+        return 1.0
+    degrees = graph.degrees[graph.degrees > 0]
+    weight_per_node = np.minimum(degrees, HEAVIEST_DEGREE * np.median(degrees)).mean() / 2
+    crossing = 4 * special.owens_t(1, np.sqrt((1 - correlation) / (1 + correlation)))
+    return float(special.ndtr(-1) / (crossing * weight_per_node))
 
 
 def default_penalties(floor: float, length: int, debias: bool) -> np.ndarray:
@@ -61,7 +80,7 @@ def fit_path(
         estimate = fit.estimate
         # One huge z can make the constant swamp the rest, so compare without it.
         score = information_criteria(estimate.log_likelihood, n_plateaus, n_tests)[criterion]
-        if score < best - 0.1:  # A smaller difference is EM's own error.
+        if score < best - EM_ERROR:
             best, kept = score, (len(rows), estimate.prior, plateaus)
         total = estimate.log_likelihood + em.clipped_off + constant
         rows.append(_row(penalty, total, n_plateaus, n_tests, fit.n_iter, fit.converged))

@@ -1,7 +1,7 @@
 """FDR smoothing from likelihood ratios to a prior: the paper's section 4, then `debias`."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from skfdrsmooth._graph import Graph
 from skfdrsmooth._method.debias import debiased_prior
 from skfdrsmooth._method.em import EM
 from skfdrsmooth._method.levels import best_level, bin_tests, cautious_level
-from skfdrsmooth._method.noise import INDEPENDENT, Noise
 from skfdrsmooth._method.path import PathFit, fit_path
+from skfdrsmooth._method.rules.base import Rule
 from skfdrsmooth._solver.session import Session
 from skfdrsmooth._threads import Threads
 
@@ -19,14 +19,12 @@ from skfdrsmooth._threads import Threads
 MIN_COMPONENT = 20
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """What the fit may know about each node. All are NaN where there is no data."""
+class Evidence(NamedTuple):
+    """What the fit may know about each node. The arrays are NaN where there is no data."""
 
-    z: np.ndarray  # standard normal under the null
+    z: np.ndarray
     log_ratio: np.ndarray
     null_log_likelihood: float
-    masked: bool  # whether z is only the outer member of a masked pair
 
 
 @dataclass(frozen=True)
@@ -36,42 +34,38 @@ class Settings:
     penalties: np.ndarray
     criterion: str
     solver: Any
-    debias: bool
     max_iter: int
     tol: float
     n_threads: int
     verbose: int
 
 
-def shared_prior(
-    evidence: Evidence, tests: np.ndarray, debias: bool, noise: Noise = INDEPENDENT
-) -> float:
+def shared_prior(evidence: Evidence, tests: np.ndarray, debias: bool) -> float:
     """Return one prior for all of `tests`: the two-groups model."""
     bins = bin_tests(evidence.z[tests], evidence.log_ratio[tests])
-    return cautious_level(bins, noise) if debias else best_level(bins)
+    return cautious_level(bins) if debias else best_level(bins)
 
 
 def smooth_prior(
-    evidence: Evidence, graph: Graph | None, noise: Noise, settings: Settings
+    evidence: Evidence, graph: Graph | None, rule: Rule, settings: Settings
 ) -> tuple[np.ndarray, PathFit]:
     """Return the prior of each node, and the path that led to it."""
     observed = ~np.isnan(evidence.z)
-    if graph is None:
-        return _nothing_to_smooth(evidence, observed, noise, settings)
-    n_in_component = np.bincount(graph.components, observed)[graph.components]
-    large = n_in_component >= (MIN_COMPONENT if settings.debias else 1)
+    size = np.zeros(len(observed)) if graph is None else graph.count_in_component(observed)
+    large = size >= (MIN_COMPONENT if rule.debias else 1)
     smoothed, pooled = observed & large, observed & ~large
-    if not smoothed.any():
-        return _nothing_to_smooth(evidence, observed, noise, settings)
+
+    rest = np.zeros(len(observed))
+    if not large.all():
+        rest[:] = shared_prior(evidence, observed, rule.debias)
+    if smoothed.any() and pooled.sum() >= MIN_COMPONENT:  # Together they can speak for themselves.
+        rest[size > 0] = shared_prior(evidence, pooled, rule.debias)
+    signal = np.log(rest[pooled]) + evidence.log_ratio[pooled]
+    constant = evidence.null_log_likelihood + np.logaddexp(np.log1p(-rest[pooled]), signal).sum()
+    if graph is None or not smoothed.any():
+        return rest, PathFit.flat(settings.penalties, constant, int(observed.sum()), rest)
 
     bins = bin_tests(evidence.z[smoothed], evidence.log_ratio[smoothed])
-    rest = np.zeros(graph.n_nodes)
-    if not large.all():
-        rest[:] = shared_prior(evidence, observed, settings.debias, noise)
-    if pooled.sum() >= MIN_COMPONENT:  # Together they can speak for themselves.
-        rest[n_in_component > 0] = shared_prior(evidence, pooled, settings.debias, noise)
-    constant = evidence.null_log_likelihood + _log_likelihood_ratio(evidence, rest, pooled)
-
     with Threads(settings.n_threads) as threads:
         path = fit_path(
             EM(evidence.log_ratio, Session(settings.solver, graph, smoothed, threads)),
@@ -83,23 +77,7 @@ def smooth_prior(
             settings.tol,
             settings.verbose,
         )
-    prior = path.prior
-    if settings.debias:
-        penalty = settings.penalties[path.chosen]
-        prior = debiased_prior(
-            path.plateaus, penalty, smoothed, bins, graph, noise, not evidence.masked
-        )
+    prior, penalty = path.prior, settings.penalties[path.chosen]
+    if estimate_levels := rule.level_estimate():
+        prior = debiased_prior(path.plateaus, penalty, smoothed, bins, graph, estimate_levels)
     return np.where(large, prior, rest), path
-
-
-def _nothing_to_smooth(
-    evidence: Evidence, observed: np.ndarray, noise: Noise, settings: Settings
-) -> tuple[np.ndarray, PathFit]:
-    prior = np.full(len(observed), shared_prior(evidence, observed, settings.debias, noise))
-    total = evidence.null_log_likelihood + _log_likelihood_ratio(evidence, prior, observed)
-    return prior, PathFit.flat(settings.penalties, total, int(observed.sum()), prior)
-
-
-def _log_likelihood_ratio(evidence: Evidence, prior: np.ndarray, tests: np.ndarray) -> float:
-    signal = np.log(prior[tests]) + evidence.log_ratio[tests]
-    return float(np.logaddexp(np.log1p(-prior[tests]), signal).sum())

@@ -1,11 +1,19 @@
-"""From priors to posteriors, and from posteriors to discoveries."""
+"""P-values and posteriors, and the q-values that each leads to."""
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
-# Where signals are unmistakable, the paper's rule has room to spare under the level, and fills it
-# with tests that are all but certainly null. Below this posterior, none is worth reporting.
-LEAST_POSTERIOR = 0.1
+
+def p_values(z: np.ndarray, side: str) -> np.ndarray:
+    """Return the p-values of z-scores under a standard normal null."""
+    if side == "both":
+        return 2 * special.ndtr(-abs(z))
+    return special.ndtr(-z if side == "positive" else z)
+
+
+def benjamini_hochberg(p: np.ndarray) -> np.ndarray:
+    """Return the least level at which their step-up procedure discovers each test."""
+    return np.atleast_1d(stats.false_discovery_control(p))
 
 
 def posterior_from(prior: np.ndarray | float, log_ratio: np.ndarray) -> np.ndarray:

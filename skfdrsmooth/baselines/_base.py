@@ -1,35 +1,20 @@
 """What the baselines share: reading X, p-values, and the step from q-values to discoveries."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse, special
+from scipy import sparse
 from sklearn.base import BaseEstimator
 
 from skfdrsmooth._checks import check_choice, check_number
-from skfdrsmooth._estimators import diagnostics
-from skfdrsmooth._estimators.rows import place_tests, read_rows
-from skfdrsmooth._estimators.transformers import MapInputMixin
+from skfdrsmooth._estimators.inputs import odd_values
+from skfdrsmooth._estimators.protocol import MapInputMixin
+from skfdrsmooth._estimators.rows import Tests, place_tests, read_rows
 from skfdrsmooth._graph import as_graph
-
-
-@dataclass(frozen=True)
-class Tests:
-    """The nodes that have data, with their z-scores and, if X has it, their log f1."""
-
-    n_nodes: int
-    nodes: np.ndarray
-    z: np.ndarray
-    log_f1: np.ndarray | None
-
-    def per_node(self, values: ArrayLike, missing: float = np.nan) -> np.ndarray:
-        """Turn a value per test into a value per node."""
-        spread = np.full(self.n_nodes, missing)
-        spread[self.nodes] = values
-        return spread
+from skfdrsmooth._method import thresholds
+from skfdrsmooth._warn import warn
 
 
 class Baseline(MapInputMixin, BaseEstimator, ABC):
@@ -59,21 +44,17 @@ class Baseline(MapInputMixin, BaseEstimator, ABC):
 
     def fit_predict(self, X: ArrayLike, y: None = None) -> np.ndarray:
         """Fit, and return whether each row of X is a discovery."""
-        # A fit that fails must not leave the last one's discoveries looking current.
-        self.__dict__.pop("discoveries_", None)
+        self._forget_fit()
         fdr = check_number("fdr", self.fdr, 0, 1)
         rows = read_rows(X)
-        placed = place_tests(rows, self.adjacency)
-        diagnostics.warn_if_not_z(placed.z)
-        z = placed.per_node(placed.z)
-        nodes = np.flatnonzero(~np.isnan(z))  # in node order, so that the rows' order cannot matter
-        log_f1 = None if rows.log_f1 is None else placed.per_node(rows.log_f1[placed.rows])[nodes]
-        tests = Tests(placed.n_nodes, nodes, z[nodes], log_f1)
-
-        self.qvalues_ = tests.per_node(self._qvalues(tests))
-        self.n_features_in_ = rows.n_columns
+        tests = place_tests(rows, self.adjacency)
+        if doubt := odd_values(tests.z):
+            warn(doubt)
+        qvalues = self._qvalues(tests)
+        self._record_columns(X, rows.n_columns)
+        self.qvalues_ = tests.per_node(qvalues)
         self.discoveries_ = self.qvalues_ <= fdr
-        return self.discoveries_[rows.nodes(placed.n_nodes)].copy()
+        return tests.per_row(qvalues <= fdr, missing=False)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "discoveries_")
@@ -99,6 +80,4 @@ class Baseline(MapInputMixin, BaseEstimator, ABC):
 
 def p_values(z: np.ndarray, side: str) -> np.ndarray:
     """Return the p-values of z-scores under a standard normal null."""
-    if check_choice("side", side, ("both", "positive", "negative")) == "both":
-        return 2 * special.ndtr(-abs(z))
-    return special.ndtr(-z if side == "positive" else z)
+    return thresholds.p_values(z, check_choice("side", side, ("both", "positive", "negative")))

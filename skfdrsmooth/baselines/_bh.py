@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
+from skfdrsmooth._method.thresholds import benjamini_hochberg
 from skfdrsmooth.baselines._base import Baseline, Tests, p_values
 
 
@@ -44,7 +44,7 @@ class BenjaminiHochberg(Baseline):
         self.side = side
 
     def _qvalues(self, tests: Tests) -> np.ndarray:
-        return stats.false_discovery_control(p_values(tests.z, self.side))
+        return benjamini_hochberg(p_values(tests.z, self.side))
 
 
 class AveragedBH(Baseline):
@@ -83,4 +83,4 @@ class AveragedBH(Baseline):
     def _qvalues(self, tests: Tests) -> np.ndarray:
         near = self._neighbourhoods(tests)
         averaged = near @ tests.z / np.sqrt(np.diff(near.indptr))
-        return stats.false_discovery_control(p_values(averaged, self.side))
+        return benjamini_hochberg(p_values(averaged, self.side))

@@ -91,7 +91,7 @@ class HMRF(Baseline):
         clear = stats.false_discovery_control(p_values(z, "both")) <= 0.1
         mixture = Mixture.start(z[clear], n_components)
         ising = np.array([0.0, special.logit((clear.sum() + 1) / (len(z) + 2))])
-        states = tests.per_node(clear, missing=0).astype(np.int8)
+        states = tests.per_node(clear, missing=False).astype(np.int8)
 
         for step in range(n_iter + 1):
             log_parts = mixture.log_parts(z)

@@ -1,0 +1,47 @@
+"""What every estimator of a map does for scikit-learn, and for the files that users store it in."""
+
+from typing import Any
+
+import numpy as np
+
+# Raise this with any change to what a fitted model holds, and add a step to `_migrate`.
+# Version 1 is that of the first release, whose pickles carry no number.
+FORMAT_VERSION = 2
+
+
+class MapInputMixin:
+    """For estimators that take one map: a 1-D array will do, and values may be missing."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()  # type: ignore[misc]
+        tags.input_tags.one_d_array = True
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}  # type: ignore[dict-item]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        version = state.pop("_format_version", 1)
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was stored in format {version}, and this version of "
+                f"skfdrsmooth reads up to {FORMAT_VERSION}. Upgrade skfdrsmooth to open it."
+            )
+        super().__setstate__(state)  # type: ignore[misc]
+        self._migrate(version)
+
+    def _migrate(self, version: int) -> None:
+        """Fill in what an older version did not store, so that the model gives what it gave."""
+
+    def _forget_fit(self) -> None:
+        """Keep a fit that fails from leaving the last one's results looking current."""
+        for name in list(vars(self)):
+            if name.endswith("_") and name != "mask_img_":  # The voxels are given, not fitted.
+                delattr(self, name)
+
+    def _record_columns(self, X: Any, n_columns: int) -> None:
+        self.n_features_in_ = n_columns
+        names = list(getattr(X, "columns", []))
+        if names and all(isinstance(name, str) for name in names):
+            self.feature_names_in_ = np.array(names, dtype=object)

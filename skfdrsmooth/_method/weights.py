@@ -1,0 +1,127 @@
+"""Share out a budget of error among the tests, by what surrounds each of them.
+
+Weighted Benjamini-Hochberg holds its level if a null's weight does not depend on its own z. The
+prior alone will not do: smooth noise raises a z and the prior around it together. So a weight is
+large only where the prior is high and the test's *surroundings* agree. They are an average over a
+wide area, less whatever part of it moves with the test's own noise. For normal noise that leaves
+them independent of a null's z, however smooth the noise is.
+"""
+
+import numpy as np
+from scipy import special
+
+from skfdrsmooth._graph import Graph
+
+# The averages are over a random walk. On a 2-D grid these reach about 3 and 5 nodes along an axis.
+SCALES = (20, 80)
+STAY = 0.25  # A walk that always moved would see only one colour of a chequerboard.
+CERTAIN = 8.0  # A larger z says no more about its neighbours.
+MAX_EXAMINED = 10_000  # More tests than this hardly sharpen a covariance.
+ROBUST_STEPS = 10
+RIDGE = 1e-6  # the least variance, for a map that is constant or all but
+MIN_COMPONENT = 10  # The walk cannot leave a smaller one, so it shows nothing of the noise.
+
+# A test in a certain region weighs this much more than one in the background.
+MAX_GAIN = 50.0
+# Surroundings count for half at this many standard deviations, where noise seldom gets.
+CLEAR = 3.5
+SLOPE = 2.0  # of their log odds, per standard deviation
+HIGH_PRIOR = 0.5  # Once a signal is as likely as not, the prior has no more to add.
+# Weight that lies on signals makes no errors, but this share of it is charged all the same. In
+# smooth noise the share of nulls is a rough estimate, and errs low just where there are errors.
+LEAST_CHARGE = 0.3
+
+
+def fit_weights(
+    z: np.ndarray, prior: np.ndarray, graph: Graph | None, signs: tuple[int, ...]
+) -> np.ndarray:
+    """Return each node's weight for a negative and for a positive z. NaN in z is no data."""
+    weights = np.zeros((2, len(z)))
+    has_data = ~np.isnan(z)
+    (lowest, highest), centre = surroundings(z, graph)
+    gain, cost = MAX_GAIN * np.minimum(prior / HIGH_PRIOR, 1), 0.0
+    for sign in signs:
+        evidence = highest if sign > 0 else -lowest
+        weights[int(sign > 0)] = weight = 1 + gain * special.expit(SLOPE * (evidence - CLEAR))
+        # Storey's estimate: half of the nulls fall on the far side of the centre, and few signals.
+        nulls = 2 * (sign * (z - centre) < 0)
+        cost += np.mean(weight * (LEAST_CHARGE + (1 - LEAST_CHARGE) * nulls), where=has_data)
+    return weights / max(cost / len(signs), 1)
+
+
+def surroundings(z: np.ndarray, graph: Graph | None) -> tuple[np.ndarray, float]:
+    """Return each node's least and greatest surroundings over the scales, and the map's centre.
+
+    They are in standard deviations of the map's own background, so a shift that the whole map
+    shares is no evidence. They are infinitely weak where there is nothing to measure.
+    """
+    extremes = np.array([[np.inf], [-np.inf]]).repeat(len(z), axis=1)
+    has_data = ~np.isnan(z)
+    if graph is None:
+        return extremes, 0.0
+    size = graph.count_in_component(has_data)
+    examined = np.flatnonzero(has_data & (size >= MIN_COMPONENT))
+    if not len(examined):
+        return extremes, 0.0
+    # Thinning by rank, not by place, makes the order of the nodes irrelevant.
+    examined = examined[np.argsort(z[examined])][:: len(examined) // MAX_EXAMINED + 1]
+
+    z = np.clip(z, -CERTAIN, CERTAIN)
+    near, *wide = local_averages(z, graph, (1, *SCALES))
+    trust = roughness_of_size(z, near, graph, examined)
+    for average in wide:
+        mean, covariance = robust_moments(np.array([v[examined] for v in (z, near, average)]))
+        # The near average stands for the test's own noise. Taking out z itself would do as well
+        # for a null, but would count a lone signal's own effect against it.
+        slope = max(covariance[0, 2], 0) / max(covariance[0, 1], covariance[0, 0] * STAY / 2)
+        contrast = np.array([0, -slope, 1])
+        # A node is a larger part of the average in a small component, and all of it alone.
+        slopes = slope + (1 - slope) / np.maximum(size, 1)
+        residual = average - mean[2] - slopes * (near - mean[1])
+        residual *= trust / np.sqrt(contrast @ covariance @ contrast)
+        np.fmin(extremes[0], residual, out=extremes[0])
+        np.fmax(extremes[1], residual, out=extremes[1])
+    return extremes, float(mean[0])
+
+
+def roughness_of_size(
+    z: np.ndarray, near: np.ndarray, graph: Graph, examined: np.ndarray
+) -> np.ndarray:
+    """Return how far each node's surroundings can be trusted, from 0 to 1.
+
+    One slope for the whole map takes out too little where neighbours are more alike than usual. So
+    |z| must be as rough as the map's typical noise. And it must be half as rough as z is there, or
+    else neighbours are alike with arbitrary signs, as linked variants are.
+    """
+    typical = np.median((z - near)[examined] ** 2) / special.ndtri(0.75) ** 2
+    of_size, of_z = (
+        local_averages(difference**2, graph, SCALES[:1])[0]
+        for difference in (abs(z) - local_averages(abs(z), graph, (1,))[0], z - near)
+    )
+    return np.minimum(of_size / np.maximum(of_z / 2, typical + RIDGE), 1)
+
+
+def local_averages(z: np.ndarray, graph: Graph, scales: tuple[int, ...]) -> list[np.ndarray]:
+    """Return the mean z where a random walk from each node stands after so many steps."""
+    has_data = ~np.isnan(z)
+    totals = graph.walk(np.where(has_data, z, 0.0), scales, STAY)
+    if has_data.all():
+        return totals
+    with np.errstate(invalid="ignore"):
+        return list(np.divide(totals, graph.walk(has_data.astype(float), scales, STAY)))
+
+
+def robust_moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and covariance of the rows' normal core, which signals hardly touch.
+
+    A normal sample weighted by its own density keeps its mean and has half of its covariance.
+    """
+    mean, weight = np.median(values, axis=1), np.ones(values.shape[1])
+    ridge = RIDGE * np.eye(len(values))
+    for step in range(ROBUST_STEPS):
+        if step:
+            mean = values @ weight / weight.sum()
+        deviation = values - mean[:, None]
+        covariance = (2 if step else 1) * (deviation * weight) @ deviation.T / weight.sum() + ridge
+        weight = np.exp(-(deviation * (np.linalg.inv(covariance) @ deviation)).sum(axis=0) / 2)
+    return mean, covariance
