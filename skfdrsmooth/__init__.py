@@ -8,6 +8,7 @@ from skfdrsmooth._estimators.transformers import AltEstimator, NullEstimator
 from skfdrsmooth._estimators.two_groups import TwoGroupsFDR
 from skfdrsmooth._images import threshold_image
 from skfdrsmooth._many import fit_many
+from skfdrsmooth._pooling import pooled_qvalues
 from skfdrsmooth._regions import region_table
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver
 
@@ -20,6 +21,7 @@ __all__ = [
     "NullEstimator",
     "TwoGroupsFDR",
     "fit_many",
+    "pooled_qvalues",
     "region_table",
     "threshold_image",
     "with_node_ids",

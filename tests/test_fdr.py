@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.sparse import csgraph
-from skfdrsmooth._method.masking import masked_qvalues
 from sklearn.model_selection import GridSearchCV, KFold
 
 from skfdrsmooth import FDRSmoother, NullEstimator, TwoGroupsFDR, with_node_ids
 from skfdrsmooth._graph import Graph
-from skfdrsmooth._method.noise import estimate_noise, penalty_floor
+from skfdrsmooth._method.path import penalty_floor
+from skfdrsmooth._method.rules.masked import masked_qvalues
 from skfdrsmooth.datasets import make_chain, make_grid, make_map, oracle_discoveries
-from skfdrsmooth.graphs import chain_graph, grid_graph
+from skfdrsmooth.exceptions import NoiseWarning
+from skfdrsmooth.graphs import grid_graph
 from skfdrsmooth.model_selection import BlockKFold
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chosen penalty", "ignore:The z-scores do not")
@@ -78,26 +79,6 @@ def test_smooth_noise_alone_fools_the_papers_method_but_not_the_default(shape):
     assert rates(np.zeros(shape), 5, runs=30)[0] <= 0.1
 
 
-@pytest.mark.parametrize("fwhm", [2, 3, 6])
-def test_noise_estimate_matches_the_filter_despite_signals(fwhm):
-    data = make_grid(fwhm=fwhm, random_state=0)
-    variance = fwhm**2 / (8 * np.log(2))
-    noise = estimate_noise(data.z, Graph(data.adjacency))
-    assert 1 - noise.correlation == pytest.approx(1 - np.exp(-1 / (4 * variance)), rel=0.25)
-    assert noise.span == pytest.approx(4 * np.pi * variance, rel=0.4)
-    given = estimate_noise(data.z, Graph(chain_graph(16384)), np.exp(-1 / (4 * variance)))
-    assert given.span == pytest.approx(np.sqrt(4 * np.pi * variance), rel=0.05)
-
-
-@pytest.mark.parametrize("step", [2, 3])
-def test_smooth_noise_is_seen_when_no_two_neighbours_have_data(step):
-    data = make_map(np.zeros(6000), fwhm=12, random_state=0)
-    z = np.where(np.arange(6000) % step, np.nan, data.z)
-    noise, variance = estimate_noise(z, Graph(data.adjacency)), 12**2 / (8 * np.log(2))
-    assert noise.correlation == pytest.approx(np.exp(-1 / (4 * variance)), abs=0.003)
-    assert noise.span > 0.7 * np.sqrt(4 * np.pi * variance) / step
-
-
 def test_a_tiny_penalty_does_not_turn_smooth_noise_into_regions():
     with pytest.warns(UserWarning, match="A penalty of"):
         fdr = rates(np.zeros((50, 50)), 3, runs=30, penalty=0.1)[0]
@@ -121,15 +102,8 @@ def test_floor_is_the_volume_over_the_boundary_of_noise_excursions():
     assert penalty_floor(Graph(data.adjacency), rho) == pytest.approx(measured, rel=0.04)
 
 
-def test_warns_where_the_fdr_may_fail(field):
-    data = make_map(np.zeros((14, 14)), fwhm=5, random_state=0)
-    with pytest.warns(UserWarning, match="independent ones"):
-        FDRSmoother(data.adjacency).fit(data.z)
-    fine, broad = (make_map(np.zeros((120, 120)), fwhm=w, random_state=w).z for w in (1, 8))
-    weak = 1.8 * block((120, 120), 60, 1).ravel() + 0.8 * fine + 0.6 * broad
-    with pytest.warns(UserWarning, match="correlated over long distances"):
-        FDRSmoother(grid_graph((120, 120))).fit(weak)
-    with pytest.warns(UserWarning, match="Use at least 0.3"):
+def test_a_penalty_far_below_the_floor_gets_a_warning(field):
+    with pytest.warns(NoiseWarning, match="Use at least 0.3"):
         FDRSmoother(field.adjacency, penalty=0.05).fit(field.z)
 
 

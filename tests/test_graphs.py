@@ -64,6 +64,28 @@ def test_neighbours_stay_in_their_group_and_survive_rounding():
     assert edges(neighbors_graph(points, n_neighbors=9, groups=[0, 1, 0, 2, 2])) == {(0, 2), (3, 4)}
 
 
+def test_ties_and_shared_places_do_not_depend_on_the_order_of_the_points():
+    rng = np.random.default_rng(0)
+    points, order = 0.1 * rng.integers(8, size=(150, 2)), rng.permutation(150)
+    for build in (neighbors_graph, lambda p: chain_graph(p[:, 0], groups=p[:, 1])):
+        assert abs(build(points[order]) - build(points)[order][:, order]).max() < 1e-12
+
+
+def test_points_that_share_a_place_are_joined_to_each_other_and_to_the_next_place():
+    half = 0.5**0.5
+    expected = [[0, half, half, 0], [half, 0, 1, half], [half, 1, 0, half], [0, half, half, 0]]
+    np.testing.assert_allclose(chain_graph([1, 2, 2, 3]).toarray(), expected)
+    np.testing.assert_allclose(neighbors_graph([1, 2, 2, 3], n_neighbors=1).toarray(), expected)
+    with pytest.raises(ValueError, match="30,000 points share one place"):
+        neighbors_graph(np.zeros((30_000, 2)))
+
+
+def test_repeated_entries_of_a_sparse_matrix_add_up():
+    given = sparse.coo_array(([1.0, 2, 0.5], ([0, 0, 1], [1, 1, 0])), shape=(2, 2))
+    np.testing.assert_array_equal(as_adjacency(given).toarray(), [[0, 3], [3, 0]])
+    assert given.nnz == 3
+
+
 def test_a_radius_that_joins_everything_is_refused():
     with pytest.raises(ValueError, match="smaller radius"):
         neighbors_graph(np.random.default_rng(0).random((30_000, 2)), radius=5)

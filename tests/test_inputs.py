@@ -9,6 +9,7 @@ from sklearn.pipeline import make_pipeline
 
 from skfdrsmooth import AltEstimator, FDRSmoother, NullEstimator, TwoGroupsFDR, with_node_ids
 from skfdrsmooth.conversions import z_from_p, z_from_t
+from skfdrsmooth.exceptions import InputWarning, NullWarning
 from skfdrsmooth.graphs import chain_graph, edge_list_graph, grid_graph
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -20,7 +21,7 @@ def clean(field):
     return FDRSmoother(field.adjacency).fit(field.z)
 
 
-@pytest.mark.parametrize("control", ["posterior", "masked"])
+@pytest.mark.parametrize("control", ["posterior", "masked", "weighted"])
 @pytest.mark.parametrize(
     "value", [np.nan, np.inf, -np.inf, 60, -1e300, z_from_p(0), z_from_p(1), z_from_t(85, 1000)]
 )
@@ -42,7 +43,8 @@ def test_containers_and_dtypes_make_no_difference(field, clean):
         np.testing.assert_array_equal(
             FDRSmoother(field.adjacency).fit_predict(X), clean.discoveries_
         )
-    whole, real = (FDRSmoother(field.adjacency).fit(z.round().astype(t)) for t in (np.int8, float))
+    with pytest.warns(InputWarning, match="rounded"):
+        whole, real = [FDRSmoother(field.adjacency).fit(z.round().astype(t)) for t in ("i1", "f8")]
     np.testing.assert_array_equal(whole.posterior_, real.posterior_)
 
 
@@ -98,8 +100,7 @@ def test_one_very_heavy_edge_does_not_move_the_path(field, clean):
 
 def test_a_hub_is_harmless(field):
     hub = edge_list_graph([(0, i) for i in range(1, 1600)], 1600)
-    for adjacency in (hub, field.adjacency + hub):
-        assert FDRSmoother(adjacency).fit(NOISE).noise_correlation_ == 0
+    assert FDRSmoother(field.adjacency + hub).fit(NOISE).control_ == "posterior"
     found = FDRSmoother(field.adjacency + hub).fit_predict(field.z)
     assert found[field.signal].mean() >= TwoGroupsFDR().fit_predict(field.z)[field.signal].mean()
     assert (~field.signal)[found].mean() < 0.15
@@ -190,6 +191,66 @@ def test_the_wrong_input_gets_a_warning_with_the_fix(field, estimator, spoil, me
             estimator(field.adjacency).fit(spoil(z))
         assert pd.Series([str(w.message) for w in caught]).str.contains(message).any()
         assert caught[0].filename == __file__
+
+
+def discrete_p_values(field):
+    """Exact tests of 12 tosses of a coin, which is biased at the signals."""
+    heads = np.random.default_rng(0).binomial(12, np.where(field.signal, 0.97, 0.5))
+    return np.minimum(2 * stats.binom.sf(np.maximum(heads, 12 - heads) - 1, 12, 0.5), 1)
+
+
+@pytest.mark.parametrize("null", [None, NullEstimator()], ids=["known", "estimated"])
+@pytest.mark.parametrize(
+    ("make", "side", "cause"),
+    [
+        (lambda f: z_from_p(stats.norm.sf(abs(f.z))), "positive", "folded at 0.5"),
+        (lambda f: z_from_p(stats.norm.sf(abs(f.z)), sign=f.z), "both", "folded at 0.5"),
+        (lambda f: z_from_p(discrete_p_values(f)), "positive", "discrete"),
+        (lambda f: z_from_p(discrete_p_values(f), sign=f.z), "both", "discrete"),
+        (lambda f: np.where(abs(f.z) > 1.96, f.z, np.nan), "both", "only the significant"),
+        (lambda f: np.where(f.z > 1.64, f.z, np.nan), "positive", "only the significant"),
+    ],
+)
+def test_spoilt_p_values_are_named_and_not_blamed_on_the_null(field, make, side, cause, null):
+    model = FDRSmoother(field.adjacency, null=null, alternative=AltEstimator(side=side))
+    with pytest.raises(InputWarning, match=cause) as caught:
+        model.fit(make(field))
+    assert caught.value.parameter != "null"
+
+
+@pytest.mark.parametrize("key", [lambda z: z, lambda z: -abs(z), lambda z: abs(z).round(2)])
+def test_a_chain_sorted_by_size_is_not_smoothed(field, key):
+    z = field.z[np.argsort(key(field.z))]
+    if len(np.unique(key(field.z))) < 1600:
+        z = np.sign(z) * abs(z).round(2)
+    with pytest.warns(InputWarning, match="sorted by size"):
+        found = FDRSmoother(chain_graph(1600)).fit_predict(z)
+    np.testing.assert_array_equal(
+        found, stats.false_discovery_control(2 * stats.norm.sf(abs(z))) <= 0.1
+    )
+
+
+def test_sorted_rows_are_fine_if_the_graph_knows_their_places(field, clean):
+    order = np.argsort(field.z)
+    found = FDRSmoother(field.adjacency[order][:, order]).fit_predict(field.z[order])
+    np.testing.assert_array_equal(found, clean.discoveries_[order])
+
+
+def test_following_a_warnings_remedy_helps(field, clean):
+    model = FDRSmoother(field.adjacency)
+    with pytest.raises(NullWarning) as caught:
+        model.fit(1.6 * field.z)
+    found = model.set_params(**{caught.value.parameter: caught.value.value}).fit_predict(
+        1.6 * field.z
+    )
+    assert found[field.signal].mean() > 0.5
+    assert (~field.signal)[found].mean() < 0.1
+
+
+def test_raw_values_in_the_millions_work_with_an_estimated_null(field):
+    model = FDRSmoother(field.adjacency, null=NullEstimator())
+    z = np.r_[np.inf, field.z[1:]]
+    np.testing.assert_array_equal(model.fit_predict(5e7 + 1e6 * z), model.fit_predict(z))
 
 
 @pytest.mark.parametrize(

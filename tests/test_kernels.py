@@ -11,7 +11,7 @@ from scipy.sparse import csgraph
 from test_solver import random_graph
 
 from skfdrsmooth._graph import Graph
-from skfdrsmooth._method import alternative, debias, em, merging, noise
+from skfdrsmooth._method import alternative, debias, em, merging
 from skfdrsmooth._solver import chain, direct, kernels, trails
 
 
@@ -158,14 +158,6 @@ def test_recursion_matches_its_definition(rng):
     np.testing.assert_allclose(total, np.sum(history[1:], axis=0))
 
 
-def test_shells_match_shortest_paths(graph):
-    matrix = graph.adjacency
-    distance = csgraph.shortest_path(matrix, unweighted=True)
-    i, j, at, within = noise.search_shells(matrix.indptr, matrix.indices, np.arange(40), 2, 40, 40)
-    assert sorted(zip(i, j, strict=True)) == list(map(tuple, np.argwhere(distance == 2)))
-    assert (at, within) == ((distance == 2).sum(), (distance <= 2).sum())
-
-
 def test_region_bookkeeping_matches_matrix_products(rng, graph):
     matrix, dense = graph.adjacency, graph.adjacency.toarray()
     regions, bins = rng.integers(3, size=40).astype(np.uint32), rng.integers(5, size=40)
@@ -182,13 +174,12 @@ def test_region_bookkeeping_matches_matrix_products(rng, graph):
     np.testing.assert_allclose(counts, (shares @ member).T @ np.eye(5)[bins])
 
 
-@pytest.mark.parametrize(("span", "expected"), [(1.0, [0, 0, 2]), (9.0, [0, 0, 0])])
-def test_merging_worked_by_hand(span, expected):
-    # Sharing a level costs the second plateau 1 and the third 10: under smooth noise, 2 of 10.
+def test_merging_worked_by_hand():
+    # Sharing a level costs the second plateau 1, and the third 10.
     table = np.array([[0.0, -50], [-1, 0], [-10, 0]])
     parent, size = np.arange(3), np.array([100.0, 10, 10])
-    merging.merge_pairs(np.array([[0, 1], [1, 2]]), 3.0, span, parent, size, table, np.zeros(3))
-    assert parent.tolist() == expected
+    merging.merge_pairs(np.array([[0, 1], [1, 2]]), 3.0, parent, size, table, np.zeros(3))
+    assert parent.tolist() == [0, 0, 2]
 
 
 def test_chain_is_read_and_certified(rng):

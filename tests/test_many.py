@@ -50,7 +50,13 @@ def test_failures_and_warnings_name_their_map_and_lose_nothing(field, maps, seri
     with pytest.warns((UserWarning, FitFailedWarning)) as caught:
         models = fit_many(FDRSmoother(field.adjacency), load(), n_jobs=2)
     text = "\n".join(str(w.message) for w in caught)
-    for expected in ("Map 1 failed", "1599 rows", "Map 2: None of", "Map 4 failed", "sub-05.nii"):
+    for expected in (
+        "Map 1 failed",
+        "1599 rows",
+        "Map 2: Hardly any of",
+        "Map 4 failed",
+        "sub-05.nii",
+    ):
         assert expected in text
     assert [model is None for model in models] == [False, True, False, False, True]
     np.testing.assert_array_equal(models[3].qvalues_, serial[3])

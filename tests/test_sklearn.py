@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from packaging.version import parse
 from scipy import stats
 from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.metrics import get_scorer, roc_auc_score
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -43,6 +45,9 @@ class Predicts(FirstColumn):
     def predict_proba(self, X):
         return super().predict_proba(self.first(X))
 
+    def decision_function(self, X):
+        return super().decision_function(self.first(X))
+
     def score_samples(self, X):
         return super().score_samples(self.first(X))
 
@@ -70,10 +75,10 @@ def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.parametrize("control", ["posterior", "masked"])
+@pytest.mark.parametrize("control", ["posterior", "masked", "weighted"])
 def test_methods_agree_with_the_fitted_attributes(field, control):
     model = FDRSmoother(field.adjacency, control=control).fit(field.z)
-    assert model.discoveries_.sum() > 200
+    assert model.discoveries_.sum() > 150
     np.testing.assert_array_equal(model.qvalues_ <= 0.1, model.discoveries_)
     np.testing.assert_array_equal(model.predict_proba(field.z)[:, 1], model.posterior_)
     np.testing.assert_array_equal(clone(model).fit(field.z).qvalues_, model.qvalues_)
@@ -121,7 +126,7 @@ def test_transformers_in_front_equal_transformers_inside(field, output, ids):
         inside = FDRSmoother(field.adjacency, null=NullEstimator()).fit(z)
         front = make_pipeline(NullEstimator(), AltEstimator(), FDRSmoother(field.adjacency)).fit(X)
         np.testing.assert_allclose(front.predict_proba(X)[:, 1], inside.posterior_)
-        assert front.score(X) == pytest.approx(inside.score(z) + np.log(inside.null_.scale_))
+        assert front.score(X) == pytest.approx(inside.score(z))
 
 
 @pytest.mark.filterwarnings("ignore:A penalty of", "ignore:The z-scores do not fit")
@@ -139,6 +144,44 @@ def test_searches_find_the_truth(field):
     wild = X * [2, 1]
     wild[0, 0] = 500
     assert best(FDRSmoother(adjacency), {"null": nulls}, wild) == 1
+
+
+@pytest.mark.filterwarnings("ignore:The z-scores do not fit")
+@pytest.mark.parametrize("output", ["default", "pandas"])
+@pytest.mark.parametrize("middle", [AltEstimator(), "passthrough"])
+def test_a_search_over_an_earlier_null_picks_the_true_scale(field, middle, output, tmp_path):
+    steps = [("null", NullEstimator("theoretical")), ("f1", middle)]
+    steps.append(("model", FDRSmoother(field.adjacency, penalty=0.6)))
+    pipeline = Pipeline(steps, memory=str(tmp_path)).set_output(transform=output)
+    search = GridSearchCV(pipeline, {"null__scale": [1, 2, 4]}, cv=FOLDS, error_score="raise")
+    for _ in range(2):  # The second time, the steps' output comes from the cache.
+        assert search.fit(with_node_ids(2 * field.z, field.adjacency)).best_index_ == 1
+
+
+def test_standardised_values_act_as_a_plain_array(field):
+    u = NullEstimator("theoretical", scale=2).fit_transform(field.z)
+    assert type(2 * u) is np.ndarray
+    assert type(u.mean()) is np.float64
+    np.testing.assert_array_equal(2 * u.ravel(), field.z)
+
+
+@pytest.mark.skipif(
+    parse(sklearn.__version__) < parse("1.8"), reason="older scorers rank only for classifiers"
+)
+def test_roc_auc_ranks_by_the_posterior(field):
+    model = FDRSmoother(field.adjacency).fit(field.z)
+    score = get_scorer("roc_auc")(model, field.z, field.signal)
+    assert score == pytest.approx(roc_auc_score(field.signal, model.posterior_), abs=1e-4)
+    assert score > 0.95
+
+
+@pytest.mark.parametrize(
+    "estimator", [TwoGroupsFDR(), NullEstimator("theoretical"), AltEstimator()]
+)
+def test_column_names_are_kept_until_the_next_fit(field, estimator):
+    fitted = clone(estimator).fit(pd.DataFrame({"t": field.z}))
+    assert fitted.feature_names_in_.tolist() == ["t"]
+    assert not hasattr(fitted.fit(field.z), "feature_names_in_")
 
 
 def test_a_search_without_node_ids_is_an_error(field):

@@ -18,7 +18,7 @@ from skfdrsmooth._estimators.units import Units
 from skfdrsmooth._graph import Graph, as_graph
 from skfdrsmooth._method.noise import Noise, measure_noise
 from skfdrsmooth._method.path import information_criteria
-from skfdrsmooth._method.rules import RULES, Rule, choose_rule
+from skfdrsmooth._method.rules import RULES, choose_rule
 from skfdrsmooth._method.rules.base import Scores
 from skfdrsmooth._method.smoothing import Evidence
 from skfdrsmooth._method.thresholds import posterior_from
@@ -33,6 +33,7 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
     null: Any
     alternative: Any
     control: str
+    debias: bool = True
     random_state: Any
 
     def fit(self, X: ArrayLike, y: None = None) -> Self:
@@ -59,11 +60,12 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         self._units_, graph = rows.units, self._usable_graph(tests)
 
         u = self._fit_null(tests)
-        noise = self._judge_noise(tests.per_node(u), graph)
-        self._rule_, self.control_reason_ = self._choose_rule(noise)
+        known = self._null_is_known()
+        noise = self._judge_noise(tests.per_node(u), graph, known)
+        self._rule_, self.control_reason_ = choose_rule(self.control, noise, self.debias, known)
         self._fit_alternative(tests, u)
         scores = self._scores(tests, u)
-        self.prior_ = self._fit_prior(self._evidence(tests, scores), graph, noise)
+        self.prior_ = self._fit_prior(self._evidence(tests, scores), graph)
         self._discover(tests, scores, self._smoothed_over(graph))
 
         self._diagnose(tests, u, graph, noise)
@@ -80,7 +82,8 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """Return each row's posterior probabilities of being null and of being a signal."""
-        signal = special.expit(self.decision_function(X))
+        tests, scores, prior = self._read(X)
+        signal = tests.per_row(posterior_from(prior, scores.log_ratio))
         return np.column_stack([1 - signal, signal])
 
     def decision_function(self, X: ArrayLike) -> np.ndarray:
@@ -119,7 +122,7 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
     # What a subclass may change. These defaults are the two-groups model's.
 
     @abstractmethod
-    def _fit_prior(self, evidence: Evidence, graph: Graph | None, noise: Noise) -> np.ndarray:
+    def _fit_prior(self, evidence: Evidence, graph: Graph | None) -> np.ndarray:
         """Return each node's prior."""
 
     def _smoothed_over(self, graph: Graph | None) -> Graph | None:
@@ -128,11 +131,8 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
     def _n_plateaus(self) -> int:
         return 1
 
-    def _choose_rule(self, noise: Noise) -> tuple[Rule, str]:
-        return choose_rule(self.control, noise, debias=True)
-
-    def _judge_noise(self, u: np.ndarray, graph: Graph | None) -> Noise:
-        return measure_noise(u, graph, self._null_is_known())
+    def _judge_noise(self, u: np.ndarray, graph: Graph | None, null_is_known: bool) -> Noise:
+        return measure_noise(u, graph, null_is_known)
 
     def _default_alternative(self) -> AltEstimator:
         return AltEstimator(random_state=self.random_state)
@@ -202,7 +202,7 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
 
     def _diagnose(self, tests: Tests, u: np.ndarray, graph: Graph | None, noise: Noise) -> None:
         """Warn of the likeliest thing wrong with the data, and not of its consequences."""
-        known = self._null_is_known()
+        known = self._rule_.null_is_known
         doubt: Warning | None = None
         if self._rule_.has_proof:  # Saying that the noise is independent does not make it so.
             noise = measure_noise(tests.per_node(u), graph, known)
@@ -240,7 +240,7 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
             self.control = getattr(self, "control", "posterior")
             name = "masked" if self.__dict__.pop("_masked_", False) else "posterior"
             if self.__sklearn_is_fitted__():
-                self._rule_ = RULES[name](getattr(self, "debias", True))
+                self._rule_ = RULES[name](self.debias)
                 self._rule_.cutoffs = [-self.threshold_, -np.inf]
                 self._units_, self.control_, self.weights_ = Units(), name, None
                 self.control_reason_ = f"The {name} rule was asked for."

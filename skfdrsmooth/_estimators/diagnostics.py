@@ -47,7 +47,7 @@ def null_misfit(u: np.ndarray, prior: np.ndarray, noise: Noise, known: bool) -> 
     allowed = chance + min(shape, MOST_EXCUSED)
     narrower_side = min(centre - lower, upper - centre) / 0.6745
     # Smooth noise is narrow in any one map. Then neighbours differ by far less than the spread.
-    is_smooth = 1 - noise.correlation < spread**2 / 1.5
+    is_smooth = 1 - noise.correlation < min(spread**2 / 1.5, 1)
     if (
         abs(centre) <= allowed + (CORRELATED_CENTRE_SLACK if noise.correlation else CENTRE_SLACK)
         and narrower_side <= np.exp(allowed + (CORRELATED_WIDE_SLACK if is_smooth else WIDE_SLACK))

@@ -31,8 +31,8 @@ def odd_values(z: np.ndarray) -> InputWarning | None:
             "mask",
         )
     # Nulls would thin out toward an edge. A crowd right at one means that the rest were cut off.
-    least = abs(z).min()
-    if least > 0.5 and np.count_nonzero(abs(z) < least + 0.25) >= many and n >= 3 * FEWEST:
+    least, most = abs(z).min(), abs(z).max()
+    if 0.5 < least < most and np.count_nonzero(abs(z) < least + 0.25) >= many and n >= 3 * FEWEST:
         return InputWarning(
             f"No z-score is below {least:.2f} in size and many are just above it, as in a list of "
             "only the significant results, or signed p-values that were folded at 0.5.",

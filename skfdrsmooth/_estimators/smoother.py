@@ -13,7 +13,6 @@ from skfdrsmooth._estimators.transformers import AltEstimator
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._method.noise import Noise, given_noise
 from skfdrsmooth._method.path import PathFit, default_penalties
-from skfdrsmooth._method.rules import Rule, choose_rule
 from skfdrsmooth._method.smoothing import Evidence, Settings, smooth_prior
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver, check_solver
 from skfdrsmooth._threads import count_threads
@@ -104,7 +103,8 @@ class FDRSmoother(TwoGroupsBase):
         For each ``penalty``: ``log_likelihood``, ``n_plateaus``, ``aic``, ``bic``, ``n_iter`` and
         ``converged``.
     noise_correlation_ : float
-        The share of the null's variance that neighbours have in common; 0 unless it is clear.
+        The share of the null's variance that neighbours have in common. It is 0 unless it is
+        clear, and under the masked rule, which may not use it.
     converged_ : bool
         Whether EM converged at `penalty_`.
     n_iter_ : int
@@ -155,12 +155,12 @@ class FDRSmoother(TwoGroupsBase):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _fit_prior(self, evidence: Evidence, graph: Graph | None, noise: Noise) -> np.ndarray:
-        floor = self._rule_.floor(graph, noise.correlation)
+    def _fit_prior(self, evidence: Evidence, graph: Graph | None) -> np.ndarray:
+        floor = self._rule_.floor(graph)
         prior, path = smooth_prior(evidence, graph, self._rule_, self._settings(floor))
         chosen = path.table.iloc[path.chosen]
         self.path_, self.plateaus_ = path.table, path.plateaus.astype(np.intp)
-        self.penalty_, self.noise_correlation_ = float(chosen["penalty"]), noise.correlation
+        self.penalty_, self.noise_correlation_ = float(chosen["penalty"]), self._rule_.correlation
         self.converged_, self.n_iter_ = bool(chosen["converged"]), int(chosen["n_iter"])
         self._warn_about_path(path, floor)
         return prior
@@ -213,12 +213,9 @@ class FDRSmoother(TwoGroupsBase):
     def _n_plateaus(self) -> int:
         return int(self.path_["n_plateaus"][self.path_["penalty"] == self.penalty_].iloc[0])
 
-    def _choose_rule(self, noise: Noise) -> tuple[Rule, str]:
-        return choose_rule(self.control, noise, bool(self.debias))
-
-    def _judge_noise(self, u: np.ndarray, graph: Graph | None) -> Noise:
+    def _judge_noise(self, u: np.ndarray, graph: Graph | None, null_is_known: bool) -> Noise:
         if self.noise_correlation == "auto":
-            return super()._judge_noise(u, graph)
+            return super()._judge_noise(u, graph, null_is_known)
         return given_noise(float(self.noise_correlation))
 
     def _default_alternative(self) -> AltEstimator:

@@ -125,7 +125,7 @@ class NullEstimator(_DensityTransformer):
             problem = "The centre of the z-scores does not look like one normal peak"
         elif len(z) < 10 * null.MIN_TESTS:
             problem = f"There are only {len(z)} z-scores"
-        elif abs(found.loc - self.loc) > found.scale:
+        elif 1 < abs(found.loc - self.loc) / found.scale < alternative.REACH:  # or raw values
             problem = f"The central peak is far from {self.loc:g}, as when most tests are signals"
         elif found.share < 0.5:
             problem = "Most z-scores lie outside the central peak"

@@ -6,7 +6,6 @@ import numpy as np
 
 from skfdrsmooth._estimators.base import TwoGroupsBase
 from skfdrsmooth._graph import Graph
-from skfdrsmooth._method.noise import Noise
 from skfdrsmooth._method.smoothing import Evidence, shared_prior
 
 
@@ -63,5 +62,5 @@ class TwoGroupsFDR(TwoGroupsBase):
         self.control = control
         self.random_state = random_state
 
-    def _fit_prior(self, evidence: Evidence, graph: Graph | None, noise: Noise) -> np.ndarray:
+    def _fit_prior(self, evidence: Evidence, graph: Graph | None) -> np.ndarray:
         return np.full(len(evidence.z), shared_prior(evidence, ~np.isnan(evidence.z), debias=True))

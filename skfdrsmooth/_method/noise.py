@@ -26,6 +26,7 @@ FAINT_SHIFT = 0.15
 # tests, times their number squared, for the standard error of that sum to be 3/4.
 TESTS_PER_SQUARED_DEGREE = 16
 MIN_TESTS = 200
+LEAST_VARIANCE = 0.7  # of independent nulls, on the scale of a null that signals have widened
 HEAVY = 0.9  # An edge with this share of its node's largest weight joins nearest neighbours.
 
 
@@ -50,23 +51,22 @@ def measure_noise(z: np.ndarray, graph: Graph | None, null_is_known: bool) -> No
     has_data = ~np.isnan(z)
     z = np.where(has_data, z, 0.0)
     weight = np.exp(-(z**2) / 2) * has_data
-    # An estimated null has lost any shared part, and signals have widened it. What is left to ask
-    # is whether neighbours are more alike than the tests at large.
-    expected = 1.0 if null_is_known else min(_variance(weight @ z**2, weight.sum()), 1.0)
-
     nearest = _heaviest_edges(graph.adjacency)
     degree = _count_neighbours(nearest, has_data)
     n_tests = np.count_nonzero(degree)
-    if not n_tests or not expected:
+    if not n_tests:
         return Noise(0.0, None, "no two neighbours have data that could show the noise")
     error = ERROR_OF_ONE_TEST / np.sqrt(n_tests)
-    variance, shift = _local_moments(z, weight, has_data, nearest)
+    *variances, shift = _local_moments(z, weight, has_data, nearest)
+    # An estimated null has lost any shared part, and signals have widened it by an unknown amount.
+    expected = 1.0 if null_is_known else np.clip(variances[1], LEAST_VARIANCE, 1)
     if nearest is not graph.adjacency:
-        variance = min(variance, _local_moments(z, weight, has_data, graph.adjacency)[0])
+        variances += _local_moments(z, weight, has_data, graph.adjacency)[:2]
+    variance = min(variances)
 
     # In logarithms, since a small map's variance cannot fall by many standard errors.
     if variance < expected * np.exp(-max(STANDARD_ERRORS * error, FAINT_CORRELATION)):
-        correlation = min(1 - variance / expected, 0.999)
+        correlation = min(1 - variance, 0.999)
         finding = f"the noise has a correlation of {correlation:.2f} between neighbours"
         return Noise(correlation, False, finding)
     if n_tests < max(MIN_TESTS, TESTS_PER_SQUARED_DEGREE * np.median(degree[degree > 0]) ** 2):
@@ -81,8 +81,8 @@ def measure_noise(z: np.ndarray, graph: Graph | None, null_is_known: bool) -> No
 
 def _local_moments(
     z: np.ndarray, weight: np.ndarray, has_data: np.ndarray, edges: sparse.csr_array
-) -> tuple[float, float]:
-    """Return the lesser of two variances that independence makes 1, and the background's mean."""
+) -> tuple[float, float, float]:
+    """Return two variances that independence makes 1, and the background's mean."""
     strength = edges @ has_data.astype(float)
     strength[strength == 0] = np.inf
     # Half the squared difference between neighbours. The root keeps a hub from having all the say.
@@ -93,10 +93,9 @@ def _local_moments(
     # A test whose neighbours are near zero is near zero too, if they correlate with either sign.
     quiet = weight * (edges @ weight / strength) ** 4
     if not quiet.any():
-        return between_neighbours, 0.0
+        return between_neighbours, np.inf, 0.0
     shift = 2 * float(quiet @ z / quiet.sum())
-    where_quiet = _variance(quiet @ z**2, quiet.sum())
-    return min(between_neighbours, where_quiet), shift
+    return between_neighbours, _variance(quiet @ z**2, quiet.sum()), shift
 
 
 def _variance(weighted_squares: float, total_weight: float) -> float:

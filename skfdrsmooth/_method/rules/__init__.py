@@ -11,9 +11,10 @@ RULES: dict[str, type[Rule]] = {
 }
 
 
-def choose_rule(control: str, noise: Noise, debias: bool) -> tuple[Rule, str]:
+def choose_rule(control: str, noise: Noise, debias: bool, null_is_known: bool) -> tuple[Rule, str]:
     """Return the rule that `control` names or that the noise allows, and a sentence on why."""
-    if control != "auto":
-        return RULES[control](debias), f"The {control} rule was asked for; {noise.finding}."
-    rule = PosteriorRule if noise.independent else WeightedRule
-    return rule(debias), f"The {rule.name} rule was used because {noise.finding}."
+    name, reason = control, "was asked for;"
+    if control == "auto":
+        name, reason = "posterior" if noise.independent else "weighted", "was used because"
+    rule = RULES[name](debias, noise.correlation, null_is_known)
+    return rule, f"The {name} rule {reason} {noise.finding}."

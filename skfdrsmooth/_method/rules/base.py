@@ -9,6 +9,7 @@ import numpy as np
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._method.levels import Bins
 from skfdrsmooth._method.path import default_penalties, penalty_floor
+from skfdrsmooth._method.thresholds import p_values
 
 # From a histogram of z in each region to the region's share of signals.
 LevelEstimate = Callable[[np.ndarray, Bins], np.ndarray]
@@ -31,8 +32,8 @@ class Rule(ABC):
     needs_independence: ClassVar[bool] = True
     has_proof: ClassVar[bool] = False  # which needs a known null, and densities fitted in hiding
 
-    def __init__(self, debias: bool) -> None:
-        self.debias = debias
+    def __init__(self, debias: bool, correlation: float = 0.0, null_is_known: bool = True) -> None:
+        self.debias, self.correlation, self.null_is_known = debias, correlation, null_is_known
         self.side = "both"
         self.cutoffs: list[float] = []  # the rank of the last discovery, in each ranking
 
@@ -44,9 +45,9 @@ class Rule(ABC):
         """Return what the prior may be fitted to."""
         return scores
 
-    def floor(self, graph: Graph | None, correlation: float) -> float:
+    def floor(self, graph: Graph | None) -> float:
         """Return the least penalty that suits this rule."""
-        return penalty_floor(graph, correlation)
+        return penalty_floor(graph, self.correlation)
 
     def penalties(self, floor: float, length: int) -> np.ndarray:
         """Return the penalties to choose from when the user leaves it open."""
@@ -59,6 +60,10 @@ class Rule(ABC):
     def learn(self, z: np.ndarray, prior: np.ndarray, graph: Graph | None, side: str) -> None:
         """Fit whatever the rule needs beside the prior. Both arrays have a value per node."""
         self.side = side
+
+    def p_values(self, z: np.ndarray) -> np.ndarray:
+        """Return the p-values, on the tested side."""
+        return p_values(z, self.side)
 
     def weights(self, scores: Scores) -> np.ndarray | None:
         """Return what each test's p-value is divided by, if the rule has weights."""

@@ -8,7 +8,6 @@ ranked highest, those that turn out to be the inner member count the false ones 
 import numpy as np
 from scipy import special
 
-from skfdrsmooth._graph import Graph
 from skfdrsmooth._method.levels import cautious_levels
 from skfdrsmooth._method.rules.base import LevelEstimate, Rule, Scores
 from skfdrsmooth._method.thresholds import spread_qvalues
@@ -24,6 +23,9 @@ class MaskedRule(Rule):
     name = "masked"
     has_proof = True
 
+    def __init__(self, debias: bool, correlation: float = 0.0, null_is_known: bool = True) -> None:
+        super().__init__(debias, 0.0, null_is_known)  # It was measured on the unmasked z-scores.
+
     def visible(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the two members of each pair."""
         return mask(z)[:2]
@@ -33,10 +35,6 @@ class MaskedRule(Rule):
         outer, inner, _ = mask(scores.z)
         of_pair = np.logaddexp(scores.log_ratio_at(outer), scores.log_ratio_at(inner)) - np.log(2)
         return scores._replace(z=outer, log_ratio=of_pair, log_f0=np.zeros(1))
-
-    def floor(self, graph: Graph | None, correlation: float) -> float:
-        """Ignore the correlation, which was measured on the unmasked z-scores."""
-        return super().floor(graph, 0.0)
 
     def level_estimate(self) -> LevelEstimate | None:
         """Keep the given effects, since an outer member is not a z to refit them to."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from skfdrsmooth._method.levels import levels_with_refitted_effects
 from skfdrsmooth._method.rules.base import LevelEstimate, Rule, Scores
-from skfdrsmooth._method.thresholds import p_values, posterior_from, posterior_qvalues
+from skfdrsmooth._method.thresholds import posterior_from, posterior_qvalues
 
 # Where signals are unmistakable, the paper's rule has room to spare under the level, and fills it
 # with tests that are all but certainly null. Below this posterior, none is worth reporting.
@@ -25,7 +25,7 @@ class PosteriorRule(Rule):
 
     def rank(self, scores: Scores, prior: np.ndarray) -> list[np.ndarray]:
         """Return minus the posteriors, and the p-values."""
-        return [-posterior_from(prior, scores.log_ratio), p_values(scores.z, self.side)]
+        return [-posterior_from(prior, scores.log_ratio), self.p_values(scores.z)]
 
     def qvalues(self, ranks: list[np.ndarray]) -> list[np.ndarray]:
         """Return the running mean of the chances of being null, and Bonferroni's bound."""

@@ -5,7 +5,7 @@ import numpy as np
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._method.path import penalty_floor
 from skfdrsmooth._method.rules.base import Rule, Scores
-from skfdrsmooth._method.thresholds import benjamini_hochberg, p_values
+from skfdrsmooth._method.thresholds import benjamini_hochberg
 from skfdrsmooth._method.weights import fit_weights
 
 SIGNS = {"both": (-1, 1), "positive": (1,), "negative": (-1,)}
@@ -14,6 +14,9 @@ SIGNS = {"both": (-1, 1), "positive": (1,), "negative": (-1,)}
 ABOVE_FLOOR = 2.5
 # However heavy its weight, a z that half of the nulls on its side exceed is not worth reporting.
 LEAST_Z = 0.6745
+# One map of smooth noise has a narrower peak than the noise itself, and longer tails than that
+# peak implies. So a null estimated from it is widened, by this times the shared part's size.
+WIDENING = 0.4
 
 
 class WeightedRule(Rule):
@@ -22,7 +25,7 @@ class WeightedRule(Rule):
     name = "weighted"
     needs_independence = False
 
-    def floor(self, graph: Graph | None, correlation: float) -> float:
+    def floor(self, graph: Graph | None) -> float:
         """Return about 3 over the mean degree."""
         return ABOVE_FLOOR * penalty_floor(graph, 0.0)
 
@@ -35,14 +38,19 @@ class WeightedRule(Rule):
         super().learn(z, prior, graph, side)
         self.by_sign: np.ndarray = fit_weights(z, prior, graph, SIGNS[side])
 
+    def p_values(self, z: np.ndarray) -> np.ndarray:
+        """Allow for the error of an estimated null."""
+        widening = 1 if self.null_is_known else 1 + WIDENING * np.sqrt(self.correlation)
+        return super().p_values(z / widening)
+
     def weights(self, scores: Scores) -> np.ndarray:
         """Return the weight for each test's own sign."""
-        down, up = self.by_sign[:, scores.nodes]
-        return np.where(scores.z > 0, up, down)
+        by_sign = self.by_sign[:, scores.nodes]
+        return np.where(scores.z > 0, by_sign[1], by_sign[0])
 
     def rank(self, scores: Scores, prior: np.ndarray) -> list[np.ndarray]:
         """Return the weighted and the plain p-values."""
-        p = p_values(scores.z, self.side)
+        p = self.p_values(scores.z)
         return [weighted_p_values(scores.z, p, self.weights(scores)), p]
 
     def qvalues(self, ranks: list[np.ndarray]) -> list[np.ndarray]:

@@ -1,0 +1,43 @@
+"""Models that earlier versions stored.
+
+Each file in `stored` was written by the version that it is named for, with what its models then
+said about new data. Their `path_` is a dict, so that the file opens with any pandas.
+"""
+
+import gzip
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+
+from skfdrsmooth import FDRSmoother
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+
+@pytest.fixture(params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda p: p.name)
+def stored(request):
+    return pickle.loads(gzip.decompress(request.param.read_bytes()))
+
+
+@pytest.mark.parametrize("name", ["smoother", "masked", "paper", "two_groups", "pipeline"])
+def test_a_stored_model_predicts_what_it_did_and_can_be_refitted(stored, name):
+    expected, new = stored["expected"][name], stored["new"]
+    for model in (stored[name], pickle.loads(pickle.dumps(stored[name]))):
+        assert np.flatnonzero(model.predict(new)).tolist() == expected["predict"] != []
+        assert model.score(new) == pytest.approx(expected["score"])
+        assert model.predict_proba(new)[:, 1].mean() == pytest.approx(expected["mean_posterior"])
+    assert clone(model).fit_predict(stored["z"])[40:75].mean() > 0.8
+
+
+def test_a_stored_model_keeps_the_rule_that_it_had(stored):
+    assert [stored[name].control_ for name in ("two_groups", "masked")] == ["posterior", "masked"]
+    assert stored["unfitted"].get_params()["control"] == "posterior"
+
+
+def test_a_model_from_a_later_version_is_refused():
+    state = FDRSmoother().__getstate__() | {"_format_version": 99}
+    with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
+        FDRSmoother().__setstate__(state)

@@ -1,0 +1,153 @@
+"""The weighted rule, on the kinds of noise that real studies have."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.pipeline import make_pipeline
+
+from skfdrsmooth import AltEstimator, FDRSmoother, NullEstimator, TwoGroupsFDR, pooled_qvalues
+from skfdrsmooth._graph import Graph
+from skfdrsmooth._method.weights import robust_moments, surroundings
+from skfdrsmooth.datasets import make_map
+from skfdrsmooth.graphs import chain_graph, grid_graph
+
+SHAPE = (56, 56)
+GRID = grid_graph(SHAPE)
+REGION = np.pad(np.ones((18, 18), dtype=bool), (8, 30)).ravel()
+QUICK = AltEstimator(n_sweeps=2)
+
+
+def noise(seed, fwhm=3, shared=0.25, shape=SHAPE):
+    local = make_map(np.zeros(shape), fwhm=fwhm, random_state=seed).z
+    return np.sqrt(1 - shared) * local + np.sqrt(shared) * np.random.default_rng([seed, 1]).normal()
+
+
+def plain(z):
+    return stats.false_discovery_control(2 * stats.norm.sf(abs(z)))
+
+
+def errors(found, truth):
+    return (found & ~truth).sum() / max(found.sum(), 1), found[truth].sum() / max(truth.sum(), 1)
+
+
+@pytest.mark.parametrize("variant", ["default", "one side", "missing"])
+def test_fdr_holds_at_every_level_with_twice_the_power(variant):
+    side, levels, rows = "positive" if variant == "one side" else "both", [0.01, 0.05, 0.1], []
+    for seed in range(25):
+        z = noise(seed) + 2.7 * REGION
+        gone = (np.random.default_rng(seed).random(len(z)) < 0.2) & (variant == "missing")
+        model = FDRSmoother(GRID, alternative=AltEstimator(side=side, n_sweeps=2))
+        qvalues, truth = model.fit(np.where(gone, np.nan, z)).qvalues_[~gone], REGION[~gone]
+        assert model.control_ == "weighted"
+        rows.append([errors(qvalues <= level, truth) for level in levels])
+        rows[-1].append(errors(plain(z[~gone]) <= 0.05, truth))
+    fdr, power = np.mean(rows, axis=0).T
+    assert (fdr[:3] - stats.sem(rows)[:3, 0] < levels).all()
+    assert power[1] > 2 * power[3]
+
+
+def linked(seed):
+    rng = np.random.default_rng(seed)
+    z = 0.9 * rng.normal(size=80).repeat(25) + 0.436 * rng.normal(size=2000)
+    return z * rng.choice([-1, 1], 2000)
+
+
+def partly_smooth(seed):
+    return np.r_[noise(seed, 20, 0, 600), np.random.default_rng(seed).normal(size=1400)]
+
+
+@pytest.mark.parametrize("draw", [linked, partly_smooth, lambda seed: noise(seed, 30, 0.2, 2000)])
+def test_awkward_noise_alone_seldom_gives_a_discovery_but_a_region_does(draw):
+    model, region = FDRSmoother(chain_graph(2000), alternative=QUICK), np.arange(2000) // 100 == 12
+    # At an FDR of exactly 10%, more than 15 would have a chance of 4%.
+    assert sum(model.fit_predict(draw(seed)).any() for seed in range(100)) <= 15
+    assert model.fit_predict(draw(0) + 4.5 * region)[region].mean() > 0.6
+
+
+@pytest.mark.filterwarnings("ignore::skfdrsmooth.exceptions.NullWarning")
+def test_an_estimated_null_holds_on_smooth_noise():
+    model = FDRSmoother(GRID, null=NullEstimator(), alternative=QUICK)
+    runs = [errors(model.fit_predict(1 + 2 * noise(s) + 8 * REGION), REGION) for s in range(10)]
+    fdr, power = np.mean(runs, axis=0)
+    assert fdr < 0.1 < 0.9 < power
+
+
+@pytest.mark.parametrize("fwhm", [2, 6])
+def test_a_nulls_surroundings_do_not_depend_on_its_own_z(fwhm):
+    z = noise(0, fwhm, shape=(200, 200))
+    graph = Graph(grid_graph((200, 200)))
+    assert np.corrcoef(z, graph.walk(z, [20], 0.25)[0])[0, 1] > 0.4
+    assert abs(np.corrcoef(z, surroundings(z, graph)[0].mean(axis=0))[0, 1]) < 0.06
+
+
+def test_robust_moments_ignore_a_tenth_of_signals():
+    rng, covariance = np.random.default_rng(0), np.array([[1.0, 0.6], [0.6, 0.5]])
+    values = rng.multivariate_normal([0.3, -0.2], covariance, 20_000).T
+    values[:, :2000] += 4
+    mean, found = robust_moments(values)
+    np.testing.assert_allclose(mean, [0.3, -0.2], atol=0.03)
+    np.testing.assert_allclose(found, covariance, atol=0.05)
+
+
+def test_qvalues_are_benjamini_hochbergs_with_and_without_the_weights():
+    z = noise(0) + 2.7 * REGION
+    model = FDRSmoother(GRID).fit(z)
+    weighted = np.where(abs(z) > 0.6745, 2 * stats.norm.sf(abs(z)) / model.weights_, 1).clip(0, 1)
+    np.testing.assert_allclose(
+        model.qvalues_, np.minimum(stats.false_discovery_control(weighted), plain(z))
+    )
+    assert model.threshold_ == model.posterior_[model.discoveries_].min()
+    np.testing.assert_allclose(TwoGroupsFDR(GRID).fit(z).qvalues_, plain(z))
+
+
+@pytest.mark.parametrize("fwhm", [0, 4])
+def test_a_lone_test_past_bonferronis_bound_at_half_the_level_is_reported(fwhm):
+    z = noise(1, fwhm, shared=0) + 2.5 * REGION
+    z[-100] = -stats.norm.isf(0.024 / len(z) / 2)
+    assert FDRSmoother(GRID, fdr=0.05).fit_predict(z)[-100]
+
+
+def test_the_prior_shows_a_region_in_very_smooth_noise():
+    prior = FDRSmoother(GRID).fit(noise(0, 7, shared=0) + 3 * REGION).prior_
+    assert np.median(prior[REGION]) > 0.7 > 0.2 > np.median(prior[~REGION])
+
+
+@pytest.mark.parametrize("fwhm", [0, 4])
+def test_the_order_of_the_nodes_does_not_matter(fwhm):
+    z, order = noise(2, fwhm, shared=0) + 2.5 * REGION, np.random.default_rng(0).permutation(56**2)
+    first, second = FDRSmoother(GRID).fit(z), FDRSmoother(GRID[order][:, order]).fit(z[order])
+    np.testing.assert_allclose(second.qvalues_, first.qvalues_[order], atol=0.02)
+    assert (second.discoveries_ != first.discoveries_[order]).sum() <= 1
+
+
+def test_a_side_that_the_alternative_rules_out_is_never_reported():
+    z = noise(0) + 3 * REGION - 5 * REGION[::-1]
+    positive = AltEstimator(side="positive")
+    for model in (
+        FDRSmoother(GRID, alternative=positive),
+        FDRSmoother(GRID, alternative=stats.norm(3)),
+        make_pipeline(positive, FDRSmoother(GRID)),
+    ):
+        found = model.fit_predict(z)
+        assert z[found].min() > 0
+        assert found[REGION].mean() > 0.8
+
+
+@pytest.mark.parametrize(("fwhm", "shared"), [(3, 0.25), (0, 0)])
+def test_pooled_qvalues_hold_over_many_maps_of_which_few_have_signals(fwhm, shared):
+    truth, runs = np.r_[REGION, np.zeros(4 * len(REGION), dtype=bool)], []
+    for run in range(8):
+        maps = [noise(10 * run + k, fwhm, shared) + 3.2 * REGION * (k == 0) for k in range(5)]
+        qvalues = pooled_qvalues(FDRSmoother(GRID, alternative=QUICK).fit(z) for z in maps)
+        runs.append([errors(q <= 0.1, truth) for q in (np.hstack(qvalues), plain(np.hstack(maps)))])
+    (fdr, power), (_, plain_power) = np.mean(runs, axis=0)
+    assert fdr < 0.115
+    assert power > 1.5 * plain_power
+
+
+def test_pooling_one_map_changes_nothing_and_a_failed_fit_is_named():
+    for z in (noise(0), noise(0, 0, 0)):
+        model = FDRSmoother(GRID).fit(np.r_[np.nan, (z + 3 * REGION)[1:]])
+        np.testing.assert_allclose(pooled_qvalues([model])[0], model.qvalues_)
+    with pytest.raises(ValueError, match="Model 1 is None"):
+        pooled_qvalues([model, None])
