@@ -105,7 +105,9 @@ class Regions:
             float
         )
         table["mean_posterior"] = 1 - null_mass / size
-        by_posterior = getattr(self.model, "control_", "posterior") == "posterior"
+        # A model that the first release stored gives the table that it gave, whatever its rule.
+        is_old = getattr(self.model, "_from_first_release_", False)
+        by_posterior = is_old or getattr(self.model, "control_", "posterior") == "posterior"
         table["expected_false"] = null_mass if by_posterior else self._bound_on_false(size)
         return pd.DataFrame(table)
 

@@ -187,9 +187,17 @@ def test_every_flag_reaches_the_fit_and_the_recorded_command_repeats_it(tmp_path
     assert analyse(tmp_path / "in.csv", *recorded, "--overwrite") == summary
 
 
-@pytest.mark.parametrize(("z", "flag"), [(stats.norm.sf(Z), "--statistic p")])
-def test_a_warning_names_a_flag_and_reaches_all_three_places(tmp_path, capsys, z, flag):
-    summary = analyse(table(tmp_path, z=z), "--statistic", "log10p")
+@pytest.mark.parametrize(
+    ("z", "given", "flag"),
+    [
+        (np.random.default_rng(0).normal(0, 2, 2000), "z", "--null mle"),
+        (stats.norm.sf(Z), "z", "--statistic p"),
+        (stats.norm.sf(Z), "log10p", "--statistic p"),
+        (Z * (np.arange(200) < 150), "z", "write NA"),
+    ],
+)
+def test_a_warning_names_a_flag_and_reaches_all_three_places(tmp_path, capsys, z, given, flag):
+    summary = analyse(table(tmp_path, z=z), "--statistic", given)
     message = next(w for w in summary["warnings"] if flag in w)
     assert not re.search(r"z_from|\w=|skfdrsmooth\.", message)
     assert f"warning: {message}" in capsys.readouterr().err

@@ -102,3 +102,5 @@ def test_expected_false_is_a_bound_from_q_values_unless_posteriors_chose(rule):
     table = region_table(by_hand(control_=rule, qvalues_=qvalues))
     np.testing.assert_allclose(table["expected_false"], [0.05 * 5, 0.1 * 6, 0.001 * 1])
     np.testing.assert_allclose(table["mean_posterior"], [0.85, 0.85, 1])
+    stored = region_table(by_hand(control_=rule, _from_first_release_=True))
+    np.testing.assert_allclose(stored["expected_false"], [0.45, 0.3, 0])

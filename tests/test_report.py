@@ -20,7 +20,7 @@ from command_helpers import analyse
 from matplotlib import colors, pyplot
 from nilearn.datasets import load_mni152_brain_mask
 from sample_files import CAPS, CUBE, LINE
-from scipy import stats
+from scipy import ndimage, stats
 
 from skfdrsmooth._command.run import main
 from skfdrsmooth.plotting._common import GOLD
@@ -80,6 +80,18 @@ def test_each_kind_has_its_picture_with_what_benjamini_hochberg_misses(make, sho
     n_missed = pd.read_csv("out/regions.csv")["missed_by_bh"].sum()
     assert n_missed >= summary["n_discoveries"] - summary["n_discoveries_bh"] > 0
     assert f"misses {n_missed} of these" in page()
+
+
+@pytest.mark.parametrize(("width", "rule"), [(0, "posterior"), (2, "weighted")])
+def test_the_rule_is_named_with_its_reason_and_only_posteriors_claim_errors(width, rule):
+    z = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(60, 60)), width)
+    z /= z.std()
+    z[10:25, 10:25] += 3.5
+    np.save("in.npy", z)
+    fit = analyse(Path("in.npy"))["fit"]
+    assert fit["control"] == rule
+    assert f"{rule} rule was used because" in fit["control_reason"] in html.unescape(page())
+    assert ("Mean posterior" in page()) == (rule == "posterior") != ("false, at most" in page())
 
 
 def test_min_size_shortens_the_report_but_not_the_results():

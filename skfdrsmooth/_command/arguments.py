@@ -53,9 +53,9 @@ def _number(kind: type, wanted: str, accept: Callable[[Any], bool]) -> Callable[
 
 
 def _penalty(text: str) -> str | float:
-    if text.lower() in ("bic", "aic"):
+    if text.lower() in ("auto", "bic", "aic"):
         return text.lower()
-    return _number(float, "bic, aic or a number above 0", lambda x: x > 0)(text)
+    return _number(float, "auto, bic, aic or a number above 0", lambda x: x > 0)(text)
 
 
 def _path(text: str) -> Path:
@@ -215,15 +215,16 @@ def _build_parser() -> argparse.ArgumentParser:
     add(
         "--control",
         type=str.lower,
-        choices=["posterior", "masked"],
-        default="posterior",
-        help="masked has less power, but a guarantee on independent noise (default: posterior)",
+        choices=["auto", "weighted", "posterior", "masked"],
+        default="auto",
+        help="the rule for discoveries: weighted holds on correlated noise; posterior finds more, "
+        "and masked has a proof, on independent noise (default: auto, which goes by the noise)",
     )
     add(
         "--penalty",
         type=_penalty,
-        default="bic",
-        help="bic (default), aic, or a number; larger is smoother",
+        default="auto",
+        help="auto (default), bic, aic, or a number; larger is smoother",
     )
     add(
         "--jobs",

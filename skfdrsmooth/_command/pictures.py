@@ -49,8 +49,9 @@ def draw_pictures(findings: Findings, min_size: int) -> dict[str, str]:
                 **scene.layout,
             )
             figures["map"] = display._fill(_figure(), display._layout()).figure_
-        for name, kind in ("density", DensityDisplay), ("path", PathDisplay):
-            figures[name] = kind.from_estimator(model, ax=_figure().subplots()).figure_
+        figures["density"] = DensityDisplay.from_estimator(model, ax=_figure().subplots()).figure_
+        if len(model.path_) > 1:
+            figures["path"] = PathDisplay.from_estimator(model, ax=_figure().subplots()).figure_
         pictures = {name: _encode(figure) for name, figure in figures.items()}
     if lacking:
         warn(f"The report does not show the brain. {lacking}")

@@ -36,7 +36,7 @@ def render(findings: Findings, pictures: dict[str, str]) -> str:
     }
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     summary, reading = findings.summary, findings.reading
-    settings, by_posterior = summary["settings"], summary["fit"]["control"] in ("posterior", None)
+    settings, by_posterior = summary["settings"], summary["fit"]["control"] == "posterior"
     large = findings.regions[findings.regions["size"] >= (settings["min_size"] or 1)]
     shown = large.head(MAX_REGIONS)
     if not reading.signed:  # A plus would pass for the direction of the effect.
@@ -57,6 +57,7 @@ def render(findings: Findings, pictures: dict[str, str]) -> str:
         units=reading.units,
         graph=reading.record.neighbours,
         n_missed=int(findings.missed_by_bh.sum()),
+        n_penalties=len(findings.model.path_),
         n_large=len(large),
         n_shown=len(shown),
         projected=reading.kind in ("surface", "cifti") or len(settings["coords"] or ()) > 2,

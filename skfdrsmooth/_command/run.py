@@ -108,7 +108,7 @@ def _announce(args: Namespace, findings: Findings) -> None:
     lines = [
         f"Read {summary['n_tests']:,} {reading.statistic.family.described}{missing}.",
         f"Neighbours are {reading.record.neighbours}.",
-        *filter(None, [summary["fit"]["control_reason"]]),
+        summary["fit"]["control_reason"],
         f"Discoveries at a false discovery rate of {report.percent(args.fdr)}:",
         f"  FDR smoothing       {summary['n_discoveries']:,} "
         f"({report.count(summary['n_regions'], 'region')})",
