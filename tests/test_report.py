@@ -44,7 +44,10 @@ def page():
 def marks(picture):
     """Say whether a picture has the colour of the discoveries that only smoothing makes."""
     pixels = pyplot.imread(io.BytesIO(picture))[..., :3]
-    return (abs(pixels - colors.to_rgb(GOLD)).max(axis=-1) < 0.1).any()
+    hue, saturation, _ = np.moveaxis(colors.rgb_to_hsv(pixels[::2, ::2]), -1, 0)
+    return (
+        (abs(hue - colors.rgb_to_hsv(colors.to_rgb(GOLD))[0]) < 0.01) & (saturation > 0.9)
+    ).any()
 
 
 def pictures():

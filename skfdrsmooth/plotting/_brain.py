@@ -102,7 +102,9 @@ def draw_meshes(
     for row, part in enumerate(hemispheres):
         on_mesh = np.zeros(len(part.coordinates))
         on_mesh[part.vertices] = codes[part.nodes]
-        face_colours = _lit(palette(on_mesh[part.faces].max(axis=1).astype(int)), part)
+        corners = on_mesh[part.faces].astype(int)
+        is_marked = (corners == 1).sum(axis=1) > 1
+        face_colours = _lit(palette(np.where(is_marked, 1, corners.max(axis=1))), part)
         side = {"CortexLeft": "left", "CortexRight": "right"}.get(str(part.structure))
         for column, view in enumerate(["lateral", "medial"]):
             height = 1 / len(hemispheres)
