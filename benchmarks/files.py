@@ -1,6 +1,6 @@
 """Time the command on a large GWAS table against pandas, and on inputs past its limits.
 
-    python -m benchmarks.files            # about ten minutes, and 3 GB of disk
+    python -m benchmarks.files            # about eight minutes, and 4 GB of disk
 
 Every run is a process of its own, with its memory capped at 4 GB. Needs Linux.
 """
