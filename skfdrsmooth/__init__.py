@@ -11,6 +11,9 @@ from skfdrsmooth._many import fit_many
 from skfdrsmooth._pooling import pooled_qvalues
 from skfdrsmooth._regions import region_table
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver
+from skfdrsmooth._subjects.audit import audit_fdr
+from skfdrsmooth._subjects.bounds import true_discovery_bounds
+from skfdrsmooth._subjects.selector import SelectSmoothFDR
 
 __version__ = version("skfdrsmooth")
 
@@ -19,10 +22,13 @@ __all__ = [
     "FDRSmoother",
     "GraphFusedLassoSolver",
     "NullEstimator",
+    "SelectSmoothFDR",
     "TwoGroupsFDR",
+    "audit_fdr",
     "fit_many",
     "pooled_qvalues",
     "region_table",
     "threshold_image",
+    "true_discovery_bounds",
     "with_node_ids",
 ]

@@ -1,7 +1,7 @@
 """Fit one model to each of many maps."""
 
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ _prepared: dict[str, Graph] = {}
 
 
 class _Outcome(NamedTuple):
-    model: Any
+    result: Any  # the model, or what is kept of it
     error: str | None
     warnings: list[Warning]
 
@@ -71,26 +71,42 @@ def fit_many(
             f"Iterating over a {type(maps).__name__} gives its labels, not its maps. Pass "
             "maps.values() for a dict, or frame.to_numpy().T for a map in each column."
         )
-    template, key = clone(estimator), uuid.uuid4().hex
-    adjacency = _swap_adjacency(template, None)
     unread: list[_Outcome] = []
-    # Data passed as arguments would be scattered by Dask, and lost with the worker that held them.
-    fit = partial(_fit_one, template, adjacency, key)
-    tasks = (delayed(partial(fit, X))() for X in _read(iter(maps), unread))
     outcomes: list[_Outcome] = []
+    total = len(maps) if isinstance(maps, Sized) else None
+    progress = {"desc": "Maps", "total": total, "disable": not verbose}
     try:
-        results = Parallel(n_jobs, return_as="generator", batch_size=1)(tasks)
-        total = len(maps) if isinstance(maps, Sized) else None
-        for outcome in tqdm(results, desc="Maps", total=total, disable=not verbose):
-            _swap_adjacency(outcome.model, adjacency)
+        for outcome in fit_each(estimator, _read(iter(maps), unread), n_jobs, progress, {}):
             outcomes.append(outcome)
     except BaseException as error:
-        error.fitted = [outcome.model for outcome in outcomes]  # type: ignore[attr-defined]
+        error.fitted = [outcome.result for outcome in outcomes]  # type: ignore[attr-defined]
         error.add_note(f"The first {len(outcomes)} maps are in this exception's `fitted`.")
         raise
+    return _report(outcomes + unread)
+
+
+def fit_each(
+    estimator: Any,
+    maps: Iterator[Any],
+    n_jobs: int | None,
+    progress: dict[str, Any],
+    fit_params: dict[str, Any],
+    keep: Callable[[Any], Any] | None = None,
+) -> Iterator[_Outcome]:
+    """Yield each map's fitted model, or what `keep` makes of it. `progress` is for the bar."""
+    template, key = clone(estimator), uuid.uuid4().hex
+    adjacency = _swap_adjacency(template, None)
+    # Data passed as arguments would be scattered by Dask, and lost with the worker that held them.
+    fit = partial(_fit_one, template, adjacency, key, fit_params, keep)
+    tasks = (delayed(partial(fit, X))() for X in maps)
+    try:
+        for outcome in tqdm(
+            Parallel(n_jobs, return_as="generator", batch_size=1)(tasks), **progress
+        ):
+            _swap_adjacency(outcome.result, adjacency)
+            yield outcome
     finally:
         _prepared.pop(key, None)
-    return _report(outcomes + unread)
 
 
 def _read(maps: Iterator[Any], unread: list[_Outcome]) -> Iterator[Any]:
@@ -102,17 +118,19 @@ def _read(maps: Iterator[Any], unread: list[_Outcome]) -> Iterator[Any]:
         unread.append(_Outcome(None, cause, []))
 
 
-def _fit_one(template: Any, adjacency: Any, key: str, X: Any) -> _Outcome:
+def _fit_one(
+    template: Any, adjacency: Any, key: str, fit_params: dict[str, Any], keep: Any, X: Any
+) -> _Outcome:
     model = clone(template)
     with collect_warnings() as warnings:
         try:
             if adjacency is not None:
                 _swap_adjacency(model, _prepare(adjacency, key))
-            model.fit(X)
+            model.fit(X, **fit_params)
         except Exception as error:
             return _Outcome(None, f"{type(error).__name__}: {error}", warnings)
     _swap_adjacency(model, None)  # The caller has the graph, and all the models will share it.
-    return _Outcome(model, None, warnings)
+    return _Outcome(keep(model) if keep else model, None, warnings)
 
 
 def _prepare(adjacency: Any, key: str) -> Graph:
@@ -141,4 +159,4 @@ def _report(outcomes: list[_Outcome]) -> list[Any]:
             warn(type(warning)(f"Map {number}: {problem}", *remedy))
         if outcome.error:
             warn(f"Map {number} failed, so its model is None: {outcome.error}", FitFailedWarning)
-    return [outcome.model for outcome in outcomes]
+    return [outcome.result for outcome in outcomes]

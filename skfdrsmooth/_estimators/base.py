@@ -241,6 +241,7 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
             name = "masked" if self.__dict__.pop("_masked_", False) else "posterior"
             if self.__sklearn_is_fitted__():
                 self._rule_ = RULES[name](self.debias)
+                self._rule_.side = getattr(self.alternative_, "side", "both")
                 self._rule_.cutoffs = [-self.threshold_, -np.inf]
                 self._units_, self.control_, self.weights_ = Units(), name, None
                 self.control_reason_ = f"The {name} rule was asked for."

@@ -9,14 +9,8 @@ import numpy as np
 FORMAT_VERSION = 2
 
 
-class MapInputMixin:
-    """For estimators that take one map: a 1-D array will do, and values may be missing."""
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()  # type: ignore[misc]
-        tags.input_tags.one_d_array = True
-        tags.input_tags.allow_nan = True
-        return tags
+class StoredMixin:
+    """Number the format of a pickle, so that later versions can open it."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_format_version": FORMAT_VERSION}  # type: ignore[dict-item]
@@ -39,6 +33,16 @@ class MapInputMixin:
         for name in list(vars(self)):
             if name.endswith("_") and name != "mask_img_":  # The voxels are given, not fitted.
                 delattr(self, name)
+
+
+class MapInputMixin(StoredMixin):
+    """For estimators that take one map: a 1-D array will do, and values may be missing."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()  # type: ignore[misc]
+        tags.input_tags.one_d_array = True
+        tags.input_tags.allow_nan = True
+        return tags
 
     def _record_columns(self, X: Any, n_columns: int) -> None:
         self.n_features_in_ = n_columns

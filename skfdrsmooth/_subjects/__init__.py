@@ -1,0 +1,1 @@
+"""Subjects by nodes: the design, its resampling, the selector and the audit."""

@@ -1,0 +1,130 @@
+"""How often an estimator reports something on a study's own noise."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+from sklearn.exceptions import FitFailedWarning
+from sklearn.pipeline import Pipeline
+from sklearn.utils import check_array
+
+from skfdrsmooth._checks import check_integer
+from skfdrsmooth._estimators.transformers import as_generator
+from skfdrsmooth._many import fit_each
+from skfdrsmooth._subjects.data import ARRAY_CHECKS, fit_study, per_node
+from skfdrsmooth._subjects.fitting import fit_nodes, flip_signs
+from skfdrsmooth._subjects.selector import SelectSmoothFDR
+from skfdrsmooth._warn import warn
+
+
+class Audit(NamedTuple):
+    """What :func:`audit_fdr` found."""
+
+    rate: float
+    interval: tuple[float, float]
+    n_discoveries: np.ndarray
+
+
+def audit_fdr(
+    estimator: Any,
+    X: ArrayLike,
+    y: ArrayLike | None = None,
+    *,
+    confounds: Any = None,
+    n_resamples: int = 100,
+    n_jobs: int | None = None,
+    random_state: Any = 0,
+    verbose: int | None = None,
+) -> Audit:
+    """Measure how often an estimator makes a discovery on these subjects' noise alone.
+
+    Each null map gives the subjects' residuals random signs. That keeps the noise's smoothness,
+    its outliers and each subject's spread, though not its skew, and leaves no effect. Any discovery
+    is then false, so the share of maps with one is the false discovery rate when nothing is there.
+
+    Parameters
+    ----------
+    estimator : estimator or Pipeline
+        Any of the package's. It is fitted to each null map's ordinary z-scores, or, if it is a
+        :class:`SelectSmoothFDR`, to the resampled subjects.
+    X, y, confounds
+        As in :meth:`SelectSmoothFDR.fit`.
+    n_resamples : int, default=100
+        The number of null maps.
+    n_jobs : int, optional
+        The number of maps to fit at once, through joblib, so on Dask inside
+        ``joblib.parallel_config("dask")``. The result does not depend on it.
+    random_state : int, RandomState or None, default=0
+        Seeds the signs.
+    verbose : int, optional
+        With 1 show a progress bar, and with 0 do not. The default shows one in a terminal.
+
+    Returns
+    -------
+    result
+        It has the ``rate``, its exact 95% ``interval``, and each map's ``n_discoveries``. If the
+        whole interval is above the estimator's level, do not trust it on these data.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skfdrsmooth import audit_fdr
+    >>> from skfdrsmooth.baselines import BenjaminiHochberg
+    >>> X = np.random.default_rng(0).normal(size=(20, 500))
+    >>> audit_fdr(BenjaminiHochberg(fdr=0.05), X).interval[0] < 0.05
+    True
+    """
+    n_resamples = check_integer("n_resamples", n_resamples, 1)
+    last = estimator[-1] if isinstance(estimator, Pipeline) else estimator
+    takes_subjects = isinstance(estimator, SelectSmoothFDR)
+    if not takes_subjects and not hasattr(last, "fdr"):
+        raise ValueError(
+            f"Only an estimator that makes discoveries can be audited, not {type(last).__name__}. "
+            "Of a decoding pipeline, pass the selector alone."
+        )
+    adjacency = getattr(last.smoother if takes_subjects else last, "adjacency", None)
+    target = last.target if takes_subjects else "auto"
+    data, rng = check_array(X, **ARRAY_CHECKS), as_generator(random_state)
+    design, fit = fit_study(data, y, confounds, target, adjacency)
+
+    def null_studies() -> Iterator[np.ndarray]:
+        for _ in range(n_resamples):
+            study = np.zeros((len(fit.residuals), len(fit.testable)), np.float32)
+            study[:, fit.testable] = fit.residuals
+            study *= flip_signs(design, rng).signs[:, None]
+            study[np.isnan(data)] = np.nan
+            if takes_subjects:
+                yield study
+            else:
+                refit = fit_nodes(study, design)
+                yield per_node(refit.z, refit)
+
+    outcomes = list(
+        fit_each(
+            estimator,
+            null_studies(),
+            n_jobs,
+            {
+                "desc": "Null maps",
+                "total": n_resamples,
+                "disable": None if verbose is None else not verbose,
+            },
+            fit_params={"y": y, "confounds": confounds} if takes_subjects else {},
+            keep=_count_discoveries,
+        )
+    )
+    if errors := [outcome.error for outcome in outcomes if outcome.error]:
+        problem = f"The fit failed on {len(errors)} of {n_resamples} null maps"
+        if len(errors) == n_resamples:
+            raise ValueError(f"{problem}: {errors[0]}")
+        warn(f"{problem}, which count as having no discovery: {errors[0]}", FitFailedWarning)
+    counts = np.array([outcome.result or 0 for outcome in outcomes])
+    test = stats.binomtest(np.count_nonzero(counts), n_resamples)
+    low, high = test.proportion_ci()
+    return Audit(float(test.statistic), (float(low), float(high)), counts)
+
+
+def _count_discoveries(model: Any) -> int:
+    return int((model[-1] if isinstance(model, Pipeline) else model).discoveries_.sum())

@@ -1,0 +1,107 @@
+"""Lower bounds on the true discoveries in every set of tests at once.
+
+If the k-th smallest null p-value stays above k steps for every k, then no set can hold more than
+u - 1 nulls among its p-values below u steps. Simes's inequality gives such a step (Rosenblatt and
+others, 2018), and resampling gives a longer one (Blanchard, Neuvial and Roquain, 2020).
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skfdrsmooth._checks import as_floats, check_choice, check_number
+from skfdrsmooth._estimators.densities import standardise
+from skfdrsmooth._method.thresholds import p_values
+
+CONFIDENCE = 0.95  # of the bounds in tables of regions
+
+
+def true_discovery_bounds(
+    z: ArrayLike, labels: ArrayLike, *, confidence: float = 0.95, side: str = "both"
+) -> np.ndarray:
+    """Return how many tests of each region are real, at the least.
+
+    This is all-resolutions inference. The bounds of all regions hold together, however the regions
+    were chosen, even from the same z-scores. It needs a standard normal null, and noise that is
+    independent or positively correlated.
+
+    Parameters
+    ----------
+    z : array
+        The z-scores of all tests, in a region or not. NaN means that there is no test.
+    labels : array of int, with the shape of z
+        Each test's region, from 1; or 0 for none.
+    confidence : float, default=0.95
+        The chance that no bound is too high.
+    side : {"both", "positive", "negative"}, default="both"
+        The tail of the p-values.
+
+    Returns
+    -------
+    ndarray of int
+        A bound for each label from 1 to the largest.
+
+    Examples
+    --------
+    >>> from skfdrsmooth import true_discovery_bounds
+    >>> true_discovery_bounds([5.0, 4.0, 1.5, 0.1, -2.0, 0.3], [1, 1, 1, 0, 2, 0])
+    array([2, 0])
+    """
+    alpha = 1 - check_number("confidence", confidence, 0, 1)
+    check_choice("side", side, ("both", "positive", "negative"))
+    z, labels = as_floats("z", z), as_floats("labels", labels)
+    if z.shape != labels.shape:
+        raise ValueError(f"z has shape {z.shape}, but labels has {labels.shape}. Label every test.")
+    if not ((labels >= 0) & (labels < 2**31) & (labels == labels.round())).all():
+        raise ValueError("labels must be whole numbers from 1, with 0 for a test in no region.")
+    tested, labels = ~np.isnan(z), labels.astype(np.intp)
+    steps = hommel_steps(p_values(z[tested], side), alpha)
+    return count_true(steps, labels[tested], labels.max(initial=0))
+
+
+def bounds_of_model(model: Any, labels: np.ndarray) -> np.ndarray:
+    """Return the bounds under a fitted model's null and side, or by its subjects' resampling."""
+    tested = ~np.isnan(model.z_)
+    if hasattr(model, "_simes_"):
+        p, simes_level = model._simes_
+        steps = resampled_steps(p[tested], simes_level)
+    else:
+        p = model._rule_.p_values(standardise(model.null_, model.z_[tested]))
+        steps = hommel_steps(p, 1 - CONFIDENCE)
+    return count_true(steps, labels[tested], labels.max(initial=0))
+
+
+def hommel_steps(p: np.ndarray, alpha: float) -> np.ndarray:
+    """Return the least u with h p <= u alpha, where h bounds the number of nulls."""
+    ordered, m = np.sort(p), len(p)
+    if not m or ordered[-1] <= alpha:
+        return np.ones(m)
+    small = ordered[ordered < alpha]
+    limits = alpha * (m - np.arange(1, len(small) + 1)) / (alpha - small)
+    return np.ceil(np.floor(limits.min(initial=m)) * p / alpha)
+
+
+def resampled_steps(p: np.ndarray, simes_level: float) -> np.ndarray:
+    """Return the least u with p < u simes_level / m."""
+    return np.floor(p * len(p) / max(simes_level, 1e-250)) + 1
+
+
+def simes_ratio(p: np.ndarray, counts: np.ndarray | None = None) -> float:
+    """Return the least p(k) m / k. With `counts`, each p-value occurs so many times."""
+    if counts is not None:
+        p, counts = p[counts > 0], counts[counts > 0]
+    order = np.argsort(p)
+    ranks = np.arange(1, len(p) + 1) if counts is None else np.cumsum(counts[order])
+    return float((p[order] / ranks).min() * ranks[-1])
+
+
+def count_true(steps: np.ndarray, labels: np.ndarray, n_labels: int) -> np.ndarray:
+    """Return, for each label from 1, the most by which its tests within u steps exceed u - 1."""
+    steps, labels = np.maximum(steps[labels > 0], 1), labels[labels > 0]
+    order = np.lexsort((steps, labels))
+    steps, labels = steps[order], labels[order]
+    n_within = np.arange(1, len(labels) + 1) - np.searchsorted(labels, labels)
+    bounds = np.zeros(n_labels + 1)
+    np.maximum.at(bounds, labels, n_within - steps + 1)
+    return bounds[1:].astype(np.intp)

@@ -1,0 +1,135 @@
+"""What the robust statistic does on this study's own noise.
+
+Its values on all null maps and nodes are pooled into one null distribution, which replaces the
+textbook's. Only a histogram of each map is kept.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy import special
+from tqdm import tqdm
+
+from skfdrsmooth._method.thresholds import p_values
+from skfdrsmooth._subjects.bounds import CONFIDENCE, simes_ratio
+from skfdrsmooth._subjects.design import Design
+from skfdrsmooth._subjects.fitting import (
+    LARGEST,
+    Fit,
+    Resample,
+    bootstrap,
+    flip_signs,
+    null_statistics,
+    z_from_statistic,
+)
+
+BIN_WIDTH = 0.005  # in arcsinh of the statistic, so a bin changes a p-value by a few percent
+HALF = int(np.arcsinh(LARGEST) / BIN_WIDTH) + 2
+EDGES = np.sinh(BIN_WIDTH * np.arange(-HALF, HALF + 1))
+BATCH = 1 << 20  # statistics that one task holds at once
+FEWEST_IN_TAIL = 10  # Farther out, the resamples say too little, and the curve is continued.
+# Sign flips assume symmetry. It is rejected if the residuals are more skewed than all these flips.
+SYMMETRY_FLIPS = 100
+SYMMETRY_NODES = 2000
+
+
+class Calibration(NamedTuple):
+    """The result of resampling."""
+
+    z: np.ndarray  # for each testable node; standard normal over this study's nulls
+    p: np.ndarray  # the textbook's, for the robust statistic
+    simes_level: float  # what the k-th smallest null p stays above, times k over their number
+    skewed: bool
+
+
+def calibrate(
+    fit: Fit,
+    design: Design,
+    n_resamples: int,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+    verbose: int,
+) -> Calibration:
+    """Resample by sign flips, and by the bootstrap too if the noise is skewed. The worse counts."""
+    side = "both" if design.signed else "positive"
+    nominal, nominal_edges = (
+        z_from_statistic(values, design, design.df) for values in (fit.robust, EDGES)
+    )
+    p, skewed = p_values(nominal, side), is_skewed(fit, design, rng)
+    # The most extreme p-value that each bin can hold. An F has no negative bins.
+    p_edges = p_values(nominal_edges, side)
+    least_p = np.minimum(p_edges[1:], p_edges[:-1])
+    candidates, levels = [], []
+    for draw in (flip_signs, bootstrap) if skewed else (flip_signs,):
+        counts = _histograms(fit, design, draw, n_resamples, rng, n_jobs, verbose)
+        used = slice(0 if design.signed else HALF + 1, None)
+        below = np.append(0, np.cumsum(counts.sum(axis=0)))
+        candidates.append(_to_normal(nominal, nominal_edges[used], below[used], below[-1]))
+        ratios = np.sort([simes_ratio(p), *(simes_ratio(least_p, row) for row in counts)])
+        levels.append(ratios[int((1 - CONFIDENCE) * len(ratios))])
+    weakest = np.argmin(np.abs(candidates) if design.signed else candidates, axis=0)
+    return Calibration(np.choose(weakest, candidates), p, float(min(levels)), skewed)
+
+
+def is_skewed(fit: Fit, design: Design, rng: np.random.Generator) -> bool:
+    """Say whether the nodes' residuals are more skewed, either way, than symmetry allows."""
+    by_rank = np.argsort(fit.robust)  # so that the order of the nodes is irrelevant
+    residuals = fit.residuals[:, by_rank[:: len(by_rank) // SYMMETRY_NODES + 1]]
+    basis = design.basis.astype(np.float32)
+    # One outlying subject moves all the others' residuals to one side, which no flip would do.
+    for group in np.unique(design.groups):
+        residuals[design.groups == group] -= np.median(residuals[design.groups == group], axis=0)
+
+    def skew(signs: np.ndarray) -> float:
+        values = residuals * signs[:, None].astype(np.float32)
+        values -= basis @ (basis.T @ values)
+        squares = values * values
+        third, second = (squares * values).sum(axis=0), squares.sum(axis=0) + 1e-12
+        return float(np.mean(third**2 / second**3))
+
+    observed = skew(np.ones(len(basis)))
+    return all(skew(flip_signs(design, rng).signs) < observed for _ in range(SYMMETRY_FLIPS))
+
+
+def _histograms(
+    fit: Fit,
+    design: Design,
+    draw: Callable[[Design, np.random.Generator], Resample],
+    n_resamples: int,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+    verbose: int,
+) -> np.ndarray:
+    """Return a row of counts for each null map."""
+    n_subjects, n_nodes = fit.residuals.shape
+    squares, per_resample = fit.residuals**2, max(n_nodes * design.basis.shape[1], n_subjects**2)
+    size = max(BATCH // per_resample, 1)
+
+    def count(resamples: list[Resample]) -> list[np.ndarray]:
+        statistics = null_statistics(fit.residuals, squares, design, resamples)
+        bins = (np.arcsinh(statistics) / BIN_WIDTH + HALF).astype(np.intp)
+        return [np.bincount(row, minlength=2 * HALF).astype(np.int32) for row in bins]
+
+    resamples = [draw(design, rng) for _ in range(n_resamples)]
+    tasks = [delayed(count)(resamples[k : k + size]) for k in range(0, n_resamples, size)]
+    batches = Parallel(n_jobs, require="sharedmem", return_as="generator")(tasks)
+    return np.concatenate(list(tqdm(batches, "Resamples", len(tasks), disable=not verbose)))
+
+
+def _to_normal(nominal: np.ndarray, edges: np.ndarray, below: np.ndarray, total: int) -> np.ndarray:
+    """Return the z that has as much of the standard normal below it as of the null maps."""
+    known = (np.minimum(below, total - below) >= min(FEWEST_IN_TAIL, total / 4)) & np.isfinite(
+        edges
+    )
+    if not known.any():  # There is no noise at all.
+        return nominal
+    edges, z = edges[known], special.ndtri(below[known] / total)
+    # Past the ends, go on in proportion, but never faster than the textbook's z.
+    slopes = np.clip(z[[0, -1]] / edges[[0, -1]], 0, 1)
+    beyond = (
+        np.minimum(nominal - edges[0], 0) * slopes[0]
+        + np.maximum(nominal - edges[-1], 0) * slopes[1]
+    )
+    return np.interp(nominal, edges, z) + beyond

@@ -1,0 +1,179 @@
+"""FDR smoothing as a feature selector, calibrated on the subjects' own noise."""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skfdrsmooth._checks import check_integer, check_number
+from skfdrsmooth._estimators.base import TwoGroupsBase
+from skfdrsmooth._estimators.protocol import StoredMixin
+from skfdrsmooth._estimators.smoother import FDRSmoother
+from skfdrsmooth._estimators.transformers import AltEstimator, as_generator
+from skfdrsmooth._subjects.calibration import calibrate
+from skfdrsmooth._subjects.data import ARRAY_CHECKS, fit_study, per_node
+from skfdrsmooth._subjects.design import check_enough_subjects
+
+# By default, resample until there are this many null statistics, within these numbers of maps.
+NULL_STATISTICS = 10_000_000
+FEWEST_MAPS, MOST_MAPS = 200, 1000
+
+
+class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
+    """Select the nodes at which subjects show an effect, at a false discovery rate.
+
+    The spatial counterpart of :class:`sklearn.feature_selection.SelectFdr`. Each node's p-value
+    comes from resampling the subjects, and `smoother` turns those into discoveries. Subjects must
+    be independent: for paired data, pass each pair's difference and no y.
+
+    Parameters
+    ----------
+    smoother : FDRSmoother, optional
+        Holds the graph and the level. The default has no graph, and a level of 0.1.
+    target : {"auto", "groups", "slope"}, default="auto"
+        How to read a y of numbers. ``"auto"`` takes two values, or up to ten whole numbers that
+        each occur more than once, as groups.
+    n_resamples : int, optional
+        The number of null maps. The default is 1,000, falling to 200 for large maps.
+    n_jobs : int, optional
+        Threads for the resampling; -1 is one per core. The result does not depend on it.
+    random_state : int, RandomState or None, default=0
+        Seeds the resampling.
+    verbose : int, default=0
+        With 1, show a progress bar.
+
+    Attributes
+    ----------
+    discoveries_ : ndarray of bool, shape (n_nodes,)
+        The selected nodes.
+    qvalues_ : ndarray of shape (n_nodes,)
+        The least level at which each node is selected. Here and below, NaN marks a node that was
+        not tested: it is constant, or over a quarter of the subjects lack it.
+    z_ : ndarray of shape (n_nodes,)
+        The z-score of the ordinary least-squares t or F.
+    effect_ : ndarray of shape (n_nodes,)
+        The mean, the second group less the first, or the slope. For several groups, the share of
+        the variance left by the confounds that they explain.
+    target_ : {"mean", "groups", "slope"}
+        What was tested.
+    smoother_ : FDRSmoother
+        Fitted to the z-scores of the resampled p-values.
+
+    See Also
+    --------
+    audit_fdr : How often an estimator reports something on these subjects' noise alone.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skfdrsmooth import FDRSmoother, SelectSmoothFDR
+    >>> from skfdrsmooth.graphs import chain_graph
+    >>> X, y = np.random.default_rng(0).normal(size=(40, 1000)), np.arange(40) % 2
+    >>> X[y == 1, 100:200] += 1
+    >>> select = SelectSmoothFDR(FDRSmoother(chain_graph(1000), fdr=0.05)).fit(X, y)
+    >>> print(select.get_support()[100:200].mean().round(1))
+    1.0
+    """
+
+    def __init__(
+        self,
+        smoother: Any = None,
+        *,
+        target: str = "auto",
+        n_resamples: int | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.smoother = smoother
+        self.target = target
+        self.n_resamples = n_resamples
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None, *, confounds: Any = None) -> Self:
+        """Test every node, and select the discoveries.
+
+        Parameters
+        ----------
+        X : array of shape (n_subjects, n_nodes)
+            One map per subject. A node with NaN is tested on the subjects who have it.
+        y : array of shape (n_subjects,), optional
+            With none, the mean is tested against zero. Two labels test the second, in sorted
+            order, against the first. More labels give an F test, and numbers a slope.
+        confounds : array or DataFrame with a row per subject, optional
+            What to allow for. Columns of text or categories count as groups.
+
+        Returns
+        -------
+        self
+            The fitted selector.
+        """
+        self._forget_fit()
+        smoother = self._new_smoother()
+        data = validate_data(self, X, **ARRAY_CHECKS)
+        design, fit = fit_study(data, y, confounds, self.target, smoother.adjacency)
+        check_enough_subjects(design, check_number("fdr", smoother.fdr, 0, 1))
+        n_resamples, rng = self._count_resamples(len(fit.z)), as_generator(self.random_state)
+        calibration = calibrate(fit, design, n_resamples, rng, self.n_jobs, self.verbose)
+        if not design.signed:
+            _test_large_values(smoother)
+
+        self.smoother_ = smoother.fit(per_node(calibration.z, fit))
+        self.z_, self.effect_ = per_node(fit.z, fit), per_node(fit.effect, fit)
+        self._simes_ = per_node(calibration.p, fit), calibration.simes_level
+        self._resampling_ = (
+            f"The p-values come from {n_resamples:,} sign flips of the residuals"
+            f"{' and, as those are skewed, as many bootstrap samples' * calibration.skewed}."
+        )
+        self.target_, self.qvalues_ = design.kind, smoother.qvalues_
+        self.discoveries_ = smoother.discoveries_
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "discoveries_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        return self.discoveries_
+
+    def _new_smoother(self) -> Any:
+        if self.smoother is not None and not isinstance(self.smoother, TwoGroupsBase):
+            raise ValueError(
+                f"smoother must be an FDRSmoother, not {type(self.smoother).__name__}. The graph "
+                "goes inside it, as in SelectSmoothFDR(FDRSmoother(adjacency))."
+            )
+        return FDRSmoother() if self.smoother is None else clone(self.smoother)
+
+    def _count_resamples(self, n_nodes: int) -> int:
+        if self.n_resamples is None:
+            return int(np.clip(NULL_STATISTICS // n_nodes, FEWEST_MAPS, MOST_MAPS))
+        return check_integer("n_resamples", self.n_resamples, 20)
+
+    def _as_map_model(self) -> Any:
+        """Return the smoother as tables and reports show it: with the ordinary z-scores."""
+        check_is_fitted(self)
+        model = copy.copy(self.smoother_)
+        model.z_, model._simes_ = self.z_, self._simes_
+        model.control_reason_ = f"{self._resampling_} {model.control_reason_}"
+        return model
+
+
+def _test_large_values(smoother: Any) -> None:
+    """Make the smoother one-sided, as an F test is."""
+    given = smoother.alternative or AltEstimator(random_state=smoother.random_state)
+    if isinstance(given, AltEstimator):
+        if given.side == "negative":
+            raise ValueError('A difference among several groups has no sign. Drop side="negative".')
+        smoother.set_params(alternative=given.set_params(side="positive"))
