@@ -12,7 +12,7 @@ MAX_ENTRIES = 2**31 - 1  # The kernels index with 32 bits.
 
 
 def as_adjacency(adjacency: Any) -> sparse.csr_array:
-    """Return a sorted, symmetric copy with no diagonal and no stored zeros."""
+    """Return it sorted and symmetric, with no diagonal and no stored zeros; a copy if need be."""
     if not sparse.issparse(adjacency):
         try:
             adjacency = np.asarray(adjacency, dtype=float)
@@ -68,6 +68,11 @@ def _symmetrise(matrix: sparse.csr_array) -> sparse.csr_array:
             f"is {MAX_ENTRIES // 2:,} of each. Fit its components one at a time."
         )
     both.sort_indices()  # The kernels rely on it, and not every SciPy promises it.
+    if matrix.data.flags.writeable and all(
+        np.array_equal(getattr(both, part), getattr(matrix, part))
+        for part in ("indptr", "indices", "data")
+    ):
+        both = matrix  # A large graph is not held twice.
     both.indices = both.indices.astype(np.int32, copy=False)
     both.indptr = both.indptr.astype(np.int32, copy=False)
     return both

@@ -21,6 +21,8 @@ from skfdrsmooth.exceptions import NoiseWarning
 
 # The posteriors change with every EM step, so an M-step need not be exact to more than this.
 M_STEP_TOL = 1e-4
+# With no path to start from, loose steps can end far apart when the nodes change order.
+LONE_M_STEP_TOL = 1e-7
 
 
 class FDRSmoother(TwoGroupsBase):
@@ -174,7 +176,8 @@ class FDRSmoother(TwoGroupsBase):
             penalties = self._rule_.penalties(floor, int(self.penalties))
         else:
             penalties = default_penalties(floor, int(self.penalties), self.debias)
-        solver = GraphFusedLassoSolver(tol=M_STEP_TOL) if self.solver is None else self.solver
+        tol = M_STEP_TOL if len(penalties) > 1 else LONE_M_STEP_TOL
+        solver = GraphFusedLassoSolver(tol=tol) if self.solver is None else self.solver
         threads = count_threads(self.n_jobs)
         if isinstance(solver, GraphFusedLassoSolver):
             threads = max(threads, check_solver(solver))

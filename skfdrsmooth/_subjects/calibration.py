@@ -82,15 +82,16 @@ def is_skewed(fit: Fit, design: Design, rng: np.random.Generator) -> bool:
     for group in np.unique(design.groups):
         residuals[design.groups == group] -= np.median(residuals[design.groups == group], axis=0)
 
-    def skew(signs: np.ndarray) -> float:
+    def skew(signs: np.ndarray) -> np.ndarray:
+        """Return the size of the nodes' mean skew, and its mean size."""
         values = residuals * signs[:, None].astype(np.float32)
         values -= basis @ (basis.T @ values)
         squares = values * values
-        third, second = (squares * values).sum(axis=0), squares.sum(axis=0) + 1e-12
-        return float(np.mean(third**2 / second**3))
+        of_node = (squares * values).sum(axis=0) / (squares.sum(axis=0) + 1e-12) ** 1.5
+        return np.array([abs(of_node.mean()), abs(of_node).mean()])
 
-    observed = skew(np.ones(len(basis)))
-    return all(skew(flip_signs(design, rng).signs) < observed for _ in range(SYMMETRY_FLIPS))
+    flipped = [skew(flip_signs(design, rng).signs) for _ in range(SYMMETRY_FLIPS)]
+    return bool((skew(np.ones(len(basis))) > np.max(flipped, axis=0)).any())
 
 
 def _histograms(
