@@ -13,6 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skfdrsmooth._estimators.densities import standardise
 from skfdrsmooth._files.volumes import affine_in_mm, to_millimetres, voxel_volume
+from skfdrsmooth._subjects.bounds import bounds_of_model
+from skfdrsmooth._subjects.selector import SelectSmoothFDR
 
 MAX_SUBPEAKS = 3
 _SUBPEAKS_APART_IN_STEPS = 4
@@ -26,8 +28,9 @@ def region_table(model: Any, *, coordinates: ArrayLike | None = None) -> pd.Data
     Parameters
     ----------
     model : fitted estimator
-        An :class:`FDRSmoother` or :class:`TwoGroupsFDR`, a pipeline or search that ends in one,
-        or what :func:`threshold_image` returns. With no graph, each discovery is a region.
+        An :class:`FDRSmoother`, :class:`TwoGroupsFDR` or :class:`SelectSmoothFDR`, a pipeline or
+        search with one, or what :func:`threshold_image` returns. With no graph, each discovery is
+        a region.
     coordinates : array, Series or DataFrame with one row per node, optional
         Positions or labels, to report at each peak. An image brings its own.
 
@@ -49,6 +52,9 @@ def region_table(model: Any, *, coordinates: ArrayLike | None = None) -> pd.Data
             posterior rule, that is the sum of 1 - posterior. Under any other, the posteriors make
             no claim about errors, and the number is at most q R: q is the region's largest
             q-value, and R counts the tests of the whole map whose q-value is at most q.
+        ``at_least_true``
+            So many of its tests are real, with 95% confidence for all the regions together. It is
+            the bound of :func:`true_discovery_bounds`, or for a selector one from its resampling.
 
     Examples
     --------
@@ -109,6 +115,7 @@ class Regions:
         is_old = getattr(self.model, "_from_first_release_", False)
         by_posterior = is_old or getattr(self.model, "control_", "posterior") == "posterior"
         table["expected_false"] = null_mass if by_posterior else self._bound_on_false(size)
+        table["at_least_true"] = bounds_of_model(self.model, self.labels)
         return pd.DataFrame(table)
 
     def subpeaks(
@@ -164,15 +171,22 @@ class Regions:
 
 
 def final_estimator(model: Any) -> Any:
-    """Return the fitted two-groups estimator that `model` is or ends in."""
+    """Return the fitted two-groups estimator that `model` is, ends in, or selects with."""
     model = getattr(model, "best_estimator_", model)
-    model = model[-1] if isinstance(model, Pipeline) else model
+    if isinstance(model, Pipeline):
+        steps = [getattr(step, "best_estimator_", step) for _, step in model.steps]
+        selectors = [step for step in steps if isinstance(step, SelectSmoothFDR)]
+        if len(selectors) > 1:
+            raise ValueError("This pipeline has several selectors. Pass the one that you mean.")
+        model = selectors[0] if selectors else model[-1]
+    if isinstance(model, SelectSmoothFDR):
+        return model._as_map_model()
     if hasattr(model, "fit"):
         check_is_fitted(model)
     if not all(hasattr(model, name) for name in ("z_", "prior_", "posterior_", "discoveries_")):
         raise ValueError(
-            "This needs a fitted model with priors and posteriors, such as FDRSmoother or "
-            f"TwoGroupsFDR, not {type(model).__name__}."
+            "This needs a fitted model with priors and posteriors, such as FDRSmoother, "
+            f"TwoGroupsFDR or SelectSmoothFDR, not {type(model).__name__}."
         )
     return model
 

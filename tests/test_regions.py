@@ -6,9 +6,12 @@ import pytest
 from command_helpers import chain_z
 from scipy import ndimage, stats
 from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
-from skfdrsmooth import AltEstimator, FDRSmoother, TwoGroupsFDR, region_table
+from skfdrsmooth import AltEstimator, FDRSmoother, SelectSmoothFDR, TwoGroupsFDR, region_table
+from skfdrsmooth._method.rules import PosteriorRule
 from skfdrsmooth._regions import Regions
 from skfdrsmooth.datasets import make_map
 from skfdrsmooth.graphs import chain_graph
@@ -22,7 +25,7 @@ def by_hand(**changes):
         "prior_": np.full(7, 0.5),
         "discoveries_": np.array([1, 1, 1, 1, 1, 0, 1], dtype=bool),
     }
-    return SimpleNamespace(null_=None, **fitted | changes)
+    return SimpleNamespace(null_=None, _rule_=PosteriorRule(True), **fitted | changes)
 
 
 def test_regions_split_at_a_change_of_sign_and_come_largest_first():
@@ -34,6 +37,7 @@ def test_regions_split_at_a_change_of_sign_and_come_largest_first():
         "peak_node": [2, 1, 6],
         "mean_posterior": [0.85, 0.85, 1],
         "expected_false": [0.45, 0.3, 0],
+        "at_least_true": [3, 2, 1],  # Each p is below 0.05 / 6.
     }
     pd.testing.assert_frame_equal(region_table(by_hand()), pd.DataFrame(expected))
 
@@ -66,6 +70,25 @@ def test_coordinates_go_by_position_and_never_replace_a_column():
 def test_a_pipeline_gives_the_regions_of_its_last_step():
     pipeline = make_pipeline(AltEstimator(), FDRSmoother(chain_graph(200))).fit(chain_z())
     assert region_table(pipeline)["size"].sum() == pipeline[-1].discoveries_.sum() > 40
+
+
+def test_a_region_of_weak_tests_is_not_all_claimed():
+    # Holm's procedure rejects the four strong tests, and the other two have a p of 0.62.
+    table = region_table(by_hand(z_=np.array([4, 0.5, -5, -0.5, -4.5, np.nan, 6])))
+    assert list(table["at_least_true"]) == [2, 1, 1]
+
+
+def test_a_selector_inside_a_search_gives_its_regions_with_the_ordinary_z():
+    X, y = np.random.default_rng(0).normal(size=(30, 200)), np.arange(30) % 2
+    X[y == 1, 50:90] += 2
+    select = SelectSmoothFDR(FDRSmoother(chain_graph(200)), n_resamples=100)
+    steps = make_pipeline(select, LogisticRegression())
+    search = GridSearchCV(steps, {"logisticregression__C": [1]}, cv=2).fit(X, y)
+    table = region_table(search)
+    pd.testing.assert_frame_equal(table, region_table(select.fit(X, y)))
+    p = stats.ttest_ind(X[y == 1], X[y == 0]).pvalue
+    assert table["peak_zscore"][0] == pytest.approx(stats.norm.isf(p.min() / 2))
+    assert 30 < table["at_least_true"].sum() <= 40
 
 
 def test_unusable_arguments_are_named():
