@@ -44,7 +44,7 @@ def save_volume(path, values, affine=AFFINE, **header):
 
 def read(path, *flags):
     """Read a file as the command does, with no fit."""
-    args = parse_arguments([str(path), "--out", "out", *map(str, flags)])
+    args = parse_arguments(["--out", "out", str(path), *map(str, flags)])
     with in_flags({"out": "out"}):
         return read_map(args.input, **split_settings(args)[0])
 
@@ -55,7 +55,7 @@ def analyse(path, *flags, out=None, pictures=False):
     with pytest.MonkeyPatch.context() as patch:
         if not pictures:
             patch.setattr(drawing, "draw_pictures", lambda *_: {})
-        assert main([str(path), "--out", str(out), *map(str, flags)]) == 0
+        assert main(["--out", str(out), str(path), *map(str, flags)]) == 0
     return json.loads((out / "summary.json").read_text())
 
 
@@ -63,7 +63,7 @@ def mistake(capsys, path, *flags):
     """Return the message for a mistake, having checked that it is one line and left nothing."""
     before = sorted(path.parent.rglob("*"))
     capsys.readouterr()
-    assert main([str(path), "--out", str(path.parent / "out"), *map(str, flags)]) == 2
+    assert main(["--out", str(path.parent / "out"), str(path), *map(str, flags)]) == 2
     assert sorted(path.parent.rglob("*")) == before
     (message,) = capsys.readouterr().err.splitlines()
     return message

@@ -119,6 +119,40 @@ def bed(name, *columns):
     return lines(name, rows)
 
 
+def write_subjects():
+    """Write a study of 16 subjects in several forms. Return each one's z-scores by SciPy."""
+    noise = np.random.default_rng(1).normal
+    ill, age, male = np.arange(16) % 2, np.repeat([20, 30, 40, 50], 4), np.arange(16) // 2 % 2
+    ids = [f"sub-{number:02}" for number in range(1, 17)]
+    group, sex = np.where(ill, "patient", "control"), np.where(male, "M", "F")
+    table("participants.tsv", participant_id=ids, group=group, age=age, sex=sex)
+
+    def z_of(X, *columns):
+        design = np.column_stack([*columns, np.ones(16)])
+        slopes, squares = np.linalg.lstsq(design, X.reshape(16, -1))[:2]
+        df = 16 - design.shape[1]
+        t = slopes[0] / np.sqrt(squares / df * np.linalg.inv(design.T @ design)[0, 0])
+        return np.sign(t) * stats.norm.isf(stats.t.sf(abs(t), df)), None
+
+    copes = noise(size=(16, *CUBE.shape))
+    cons = copes.copy()
+    copes[:, 2:6, 2:6, 2:6] += 1
+    cons[ill == 1, 2:6, 2:6, 2:6] += 3
+    for name, values in zip(ids, cons, strict=True):
+        image(f"{name}_con.nii", values)
+    thickness = 3 + 0.1 * noise(size=(16, 400)) - 0.01 * np.outer(age, POINTS[:, 2] > 35)
+    stored = np.float32(thickness.T).reshape(400, 1, 1, 16)
+    nibabel.MGHImage(stored, np.eye(4)).to_filename("lh.thickness.mgh")
+    genes = noise(size=(16, 300)) + 3 * np.outer(ill, np.arange(300) < 40)
+    pd.DataFrame(genes, ids).add_prefix("g")[::-1].to_csv("expression.csv")
+    return {
+        image("all_copes.nii.gz", np.moveaxis(copes, 0, -1)): z_of(copes),
+        "sub-*_con.nii": z_of(cons, ill, age, male),
+        "lh.thickness.mgh": z_of(thickness, age),
+        "expression.csv": (z_of(genes, ill)[0], 299),
+    }
+
+
 def write_recipe_inputs():
     """Write the files that the manual names. Return each one's z-scores, and its count of edges."""
     unsigned = stats.norm.isf(two_sided(LINE))
@@ -172,6 +206,7 @@ def write_recipe_inputs():
     lines("queen.gal", ["0 300 counties fips", *areas])
     lines("near.gwt", ["0 300 counties fips", *(f"{i} {j} 1" for i in near for j in near[i])])
     np.savetxt("z_matrix.csv", LINE.reshape(15, 20), delimiter=",")
+    expected |= write_subjects()
     return expected | {
         "spots.csv": (LINE, 2 * (9 * 15 + 10 * 14)),
         "counties.csv": (LINE, 299),

@@ -34,6 +34,8 @@ def test_a_recipe_reads_the_true_z_scores_and_finds_the_signals(
 ):
     monkeypatch.chdir(inputs[0])
     z, n_edges = inputs[1][words[0]]
+    words = [*sorted(map(str, Path().glob(words[0]))), *words[1:]]  # as a shell would
+    words += ["--audit", "2"] * ("--subjects" in words)
     tests = read_quietly(*words)
     np.testing.assert_allclose(np.sort(tests.z), np.sort(z, axis=None), atol=0.02)
     summary = analyse(Path(words[0]), *words[1:], "--out", tmp_path, out=tmp_path)

@@ -14,6 +14,8 @@ from skfdrsmooth._files.numbers import is_number
 from skfdrsmooth._files.statistics import SIDES
 from skfdrsmooth.io import read_map
 
+AUDITED_MAPS = 20  # Each costs a fit. These few still expose a rule that fails by far.
+
 _DESCRIPTION = """\
 Find the signals in a map of test statistics at a chosen false discovery rate,
 with more power where they cluster. Writes the discoveries, regions.csv,
@@ -30,6 +32,7 @@ examples:
   skfdrsmooth wells.csv --column z --coords east north --radius 500 --out results
   skfdrsmooth counties.csv --column z --id fips --edges borders.csv --out results
   skfdrsmooth sites.bed --column pvalue --statistic p --max-gap 1000 --out results
+  skfdrsmooth sub-*.nii --subjects --design participants.tsv --target group --out results
 
 limits: {limits.MAX_TESTS:,} tests and {limits.MAX_EDGES:,} edges.
 exit status: 0 if done, 2 for a mistake in the input, 1 if disk or memory ran out."""
@@ -72,6 +75,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     """Return the flags, or raise ValueError for a mistake."""
     parser = _build_parser()
     args = parser.parse_args(argv)
+    args.input = args.input[0] if len(args.input) == 1 else args.input or None
     # A flag that takes several values also takes an INPUT that comes straight after them.
     for values in args.df, args.surface, args.where:
         if args.input is None and len(values or ()) > 1 and not is_number(str(values[-1])):
@@ -82,6 +86,12 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         args.df = args.df and [_positive(text) for text in args.df]
     except argparse.ArgumentTypeError as error:
         parser.error(f"argument --df: {error}")
+    if args.subjects and args.null != "theoretical":
+        parser.error("with --subjects the null comes from resampling them, so drop --null")
+    if not args.subjects and args.audit is not None:
+        parser.error("--audit resamples subjects, so it needs --subjects")
+    if args.subjects and args.audit is None:
+        args.audit = AUDITED_MAPS
     return args
 
 
@@ -102,7 +112,8 @@ def changed_settings(args: argparse.Namespace) -> dict[str, Any]:
 def _build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="skfdrsmooth",
-        usage="skfdrsmooth INPUT --out DIR [options]",
+        usage="skfdrsmooth INPUT --out DIR [options]\n"
+        "       skfdrsmooth INPUT... --subjects --out DIR [options]",
         description=_DESCRIPTION,
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -112,7 +123,7 @@ def _build_parser() -> argparse.ArgumentParser:
     add(
         "input",
         metavar="INPUT",
-        nargs="?",
+        nargs="*",
         type=_path,
         help="an image (NIfTI, MGH, AFNI), a surface map (GIFTI, MGH), a CIFTI file, a matrix "
         "(text or .npy), a table, or a BED file",
@@ -158,6 +169,40 @@ def _build_parser() -> argparse.ArgumentParser:
         help="the sign of the effects to find (default: both; p, F and chi2 have one side)",
     )
 
+    add = parser.add_argument_group("subjects, who must be independent").add_argument
+    add(
+        "--subjects",
+        action="store_true",
+        help="INPUT is a file for each subject, one file with a map for each, or a table or .npy "
+        "of subjects by nodes. For paired data, give each pair's difference",
+    )
+    add(
+        "--design",
+        metavar="FILE",
+        type=_path,
+        help="a table with a row for each subject, matched by its ids (see --id) or else by order",
+    )
+    add("--target", metavar="NAME", help="the design's column to test (default: the mean)")
+    add(
+        "--target-type",
+        type=str.lower,
+        choices=["groups", "slope"],
+        help="how to read a target of numbers",
+    )
+    add(
+        "--confounds",
+        metavar="NAME",
+        nargs="+",
+        action="extend",
+        help="the design's columns to allow for; numbers are slopes, and text is groups",
+    )
+    add(
+        "--audit",
+        metavar="N",
+        type=_number(int, "a whole number from 0", lambda x: x >= 0),
+        help=f"null maps for the audit, each costing a fit; 0 for none (default: {AUDITED_MAPS})",
+    )
+
     add = parser.add_argument_group("which tests are neighbours").add_argument
     add("--mask", metavar="FILE", type=_path, help="image or surface: test where this is not zero")
     add(
@@ -190,7 +235,11 @@ def _build_parser() -> argparse.ArgumentParser:
         help="table: pairs of row numbers from 0, or of ids; or a GAL or GWT file. With no "
         "--position, --coords or --edges, each row is joined to the next",
     )
-    add("--id", metavar="NAME", help="table: the column of ids, for --edges and to name peaks")
+    add(
+        "--id",
+        metavar="NAME",
+        help="table: the column of ids, for --edges and to name peaks; with --subjects, theirs",
+    )
     add(
         "--max-gap",
         metavar="BASES",
@@ -237,6 +286,6 @@ def _build_parser() -> argparse.ArgumentParser:
         "--seed",
         type=_number(int, "a whole number from 0 to 2**32 - 1", lambda x: 0 <= x < 2**32),
         default=0,
-        help="seeds the estimate of the signals' density (default: 0)",
+        help="seeds the estimate of the signals' density, and any resampling (default: 0)",
     )
     return parser

@@ -8,10 +8,12 @@ from skfdrsmooth import AltEstimator, NullEstimator
 from skfdrsmooth._files.wording import option, printable
 
 
-def for_the_command(message: Any) -> str:
+def for_the_command(message: Any, *, subjects: bool = False) -> str:
     """Return one line, which cannot steer a terminal. Call it inside `wording.in_flags`."""
     if isinstance(message, ConvergenceWarning):
         text = "The fit did not converge, so its result may be inexact. Try a larger --penalty."
+    elif subjects and getattr(message, "parameter", None) in ("null", "statistic", "df", "mask"):
+        text = message.problem  # Its remedy is for a single map.
     elif hasattr(message, "problem"):
         text = f"{message.problem} {_remedy(message)}"
     else:

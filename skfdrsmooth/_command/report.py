@@ -1,13 +1,14 @@
 """The report: one page that needs no other file."""
 
 from importlib import resources
-from pathlib import Path
+from typing import Any
 
 import jinja2
 import numpy as np
 import pandas as pd
 
 from skfdrsmooth._files.statistics import spell_df
+from skfdrsmooth._files.wording import printable
 from skfdrsmooth.io._findings import Findings
 
 MAX_REGIONS = 25
@@ -22,6 +23,7 @@ _HEADINGS = {
     "peak_z_mm": "z (mm)",
     "peak_structure": "Structure",
     "missed_by_bh": "Missed by BH",
+    "at_least_true": "Real, at least",
 }
 
 
@@ -33,6 +35,7 @@ def render(findings: Findings, pictures: dict[str, str]) -> str:
         "count": count,
         "thousands": "{:,}".format,
         "df": spell_df,
+        "audit_sentence": audit_sentence,
     }
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     summary, reading = findings.summary, findings.reading
@@ -48,9 +51,13 @@ def render(findings: Findings, pictures: dict[str, str]) -> str:
             :, [name.casefold() != f"peak_{settings['group']}".casefold() for name in shown]
         ]
     headings = _HEADINGS | ({} if by_posterior else {"expected_false": "Expected false, at most"})
+    name = printable(reading.options.path.name)
+    if reading.options.more_paths:
+        name += f" and {count(len(reading.options.more_paths), 'more file')}"
     return environment.from_string(source).render(
         **summary,
-        name=Path(settings["input"]).name,
+        name=name,
+        largest=shown[["size", "at_least_true"]].head(1).to_dict("records"),
         statistics=reading.statistic.family.described,
         signed=reading.signed,
         by_posterior=by_posterior,
@@ -70,6 +77,17 @@ def render(findings: Findings, pictures: dict[str, str]) -> str:
 def percent(share: float) -> str:
     """Spell a level."""
     return f"{100 * share:g}%"
+
+
+def audit_sentence(audit: dict[str, Any]) -> str:
+    """Say what was audited, and what came of it."""
+    low, high = audit["interval"]
+    return (
+        "Audit: given the ordinary z-scores of maps of these subjects' noise alone, FDR smoothing "
+        f"with these settings reported something in {np.count_nonzero(audit['n_discoveries']):,} "
+        f"of {audit['n_resamples']:,}, a rate of {audit['rate']:.0%} (95% interval {low:.0%} to "
+        f"{high:.0%})."
+    )
 
 
 def count(number: int, noun: str, plural: str | None = None) -> str:

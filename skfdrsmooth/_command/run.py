@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from skfdrsmooth import AltEstimator, FDRSmoother, NullEstimator
-from skfdrsmooth._command import pictures, report
+from skfdrsmooth._command import pictures, report, subjects
 from skfdrsmooth._command.arguments import changed_settings, parse_arguments, split_settings
 from skfdrsmooth._command.messages import for_the_command
 from skfdrsmooth._files import folder
@@ -65,20 +65,28 @@ def _analyse(args: Namespace, caught: list[Any]) -> Findings:
     names = [*tests._reading.record.results, *COMMON_FILES, REPORT]
     tests._check_folder(args.out, names, args.overwrite)
     with folder.staged(args.out, tests._sources.values(), overwrite=args.overwrite) as scratch:
-        findings = tests._findings(_fit(args, tests))
+        smoother, study = _smoother(args, tests), tests._reading.study
+        if study is None:
+            findings = tests._findings(smoother.fit(tests.z))
+        else:
+            # Before the long part, so that a wrong pairing can be seen and stopped.
+            _print(subjects.describe(study))
+            findings = tests._findings(subjects.select(smoother, study))
+            findings.summary["audit"] = subjects.audit(smoother, study, args.audit)
         drawn = pictures.draw_pictures(findings, args.min_size or 1)
         summary = findings.summary
         summary["settings"] |= {
             name: as_setting(name, value) for name, value in own_settings.items()
         }
         summary["command"], summary["files"] = _line_that_repeats(summary["settings"]), names
-        summary["warnings"] = list(dict.fromkeys(for_the_command(w.message) for w in caught))
+        said = (for_the_command(each.message, subjects=args.subjects) for each in caught)
+        summary["warnings"] = list(dict.fromkeys(said))
         (scratch / REPORT).write_text(report.render(findings, drawn), "utf-8", errors="replace")
         tests._write(findings, scratch)
     return findings
 
 
-def _fit(args: Namespace, tests: Map) -> FDRSmoother:
+def _smoother(args: Namespace, tests: Map) -> FDRSmoother:
     return FDRSmoother(
         tests.adjacency,
         fdr=args.fdr,
@@ -89,7 +97,7 @@ def _fit(args: Namespace, tests: Map) -> FDRSmoother:
         n_jobs=args.jobs,
         random_state=args.seed,
         verbose=int(sys.stderr.isatty()),
-    ).fit(tests.z)
+    )
 
 
 def _line_that_repeats(settings: dict[str, Any]) -> str:
@@ -105,19 +113,29 @@ def _announce(args: Namespace, findings: Findings) -> None:
     for message in summary["warnings"]:
         print(f"warning: {message}", file=sys.stderr)
     missing = f" ({summary['n_missing']:,} more are missing)" if summary["n_missing"] else ""
+    read = f"Read {summary['n_tests']:,} {reading.statistic.family.described}{missing}."
+    if reading.study:
+        others = f" ({summary['n_missing']:,} more cannot be)" if summary["n_missing"] else ""
+        read = f"Tested {summary['n_tests']:,} {reading.units}{others}."
     lines = [
-        f"Read {summary['n_tests']:,} {reading.statistic.family.described}{missing}.",
+        read,
         f"Neighbours are {reading.record.neighbours}.",
         summary["fit"]["control_reason"],
         f"Discoveries at a false discovery rate of {report.percent(args.fdr)}:",
         f"  FDR smoothing       {summary['n_discoveries']:,} "
         f"({report.count(summary['n_regions'], 'region')})",
         f"  Benjamini-Hochberg  {summary['n_discoveries_bh']:,}",
+        *([report.audit_sentence(summary["audit"])] if summary["audit"] else []),
         f"Report: {args.out / REPORT}",
     ]
+    _print(lines)
+
+
+def _print(lines: list[str]) -> None:
     # A name that the terminal cannot show must not fail a run whose results are written.
     encoding = sys.stdout.encoding or "utf-8"
-    print("\n".join(map(printable, lines)).encode(encoding, "replace").decode(encoding))
+    text = "\n".join(map(printable, lines))
+    print(text.encode(encoding, "replace").decode(encoding), flush=True)
 
 
 def _fail(message: object, status: int) -> int:

@@ -34,11 +34,25 @@ def read_neighbours(
         given = read_spatial_weights(path, likely)
         if id_column is None and given.id_name:
             id_column = next(iter(matches(table.header, given.id_name)), None)
-        whole = _join_spatial_weights(given, table, n_rows, _all_ids(table, id_column, rows))
+        whole = _join_spatial_weights(given, table.name, n_rows, _all_ids(table, id_column, rows))
     else:
         sheet = read_sheet(path, several_columns=True, limit=MAX_EDGES, likely_encoding=likely)
-        whole = _join_edges(sheet, table, n_rows, _all_ids(table, id_column, rows))
+        whole = _join_edges(sheet, table.name, n_rows, _all_ids(table, id_column, rows))
     return whole[rows][:, rows]
+
+
+def read_column_neighbours(
+    path: Path, table_name: str, n_columns: int, names: list[str]
+) -> sparse.csr_array:
+    """Return the graph of a table's columns. Edges hold their `names`, or numbers from 0."""
+    ids = pd.Index(names, dtype=object)
+    if plain_name(path).endswith(SUFFIXES):
+        given = read_spatial_weights(path, None)
+        is_named = any(each in ids for each in given.ids)
+        return _join_spatial_weights(given, table_name, n_columns, ids if is_named else None)
+    sheet = read_sheet(path, several_columns=True, limit=MAX_EDGES)
+    is_named = any(cell in ids for row in sheet.top[-20:] for cell in row.cells[:2])
+    return _join_edges(sheet, table_name, n_columns, ids if is_named else None, "column")
 
 
 def _all_ids(table: Table, column: int | None, tested: np.ndarray) -> pd.Index | None:
@@ -59,8 +73,10 @@ def _all_ids(table: Table, column: int | None, tested: np.ndarray) -> pd.Index |
     return pd.Index(ids, dtype=object)
 
 
-def _join_edges(sheet: Sheet, table: Table, n_rows: int, ids: pd.Index | None) -> sparse.csr_array:
-    """Return the graph of a table's rows. The edges hold its `ids`, or else numbers of rows."""
+def _join_edges(
+    sheet: Sheet, name: str, n_rows: int, ids: pd.Index | None, unit: str = "row"
+) -> sparse.csr_array:
+    """Return the graph of a table's rows or columns. Edges hold its `ids`, or else numbers."""
     start = first_data_row(sheet) if ids is None else _first_edge(sheet, ids)
     edges = Table(sheet, header_above(sheet, sheet.top, start), start)
     end_columns, weight_column = _choose_columns(edges, n_rows)
@@ -71,26 +87,24 @@ def _join_edges(sheet: Sheet, table: Table, n_rows: int, ids: pd.Index | None) -
             lines = collect(edges, [*numbers, weights]).lines
             pairs = np.column_stack([end.require(lines, whole=True) for end in numbers])
         except ValueError as error:
-            raise ValueError(
-                f"{error} If the edges hold ids, name their column with {option('id')}."
-            ) from error
-        _check_numbering(pairs, n_rows, table.name, lambda i: f"{sheet.name}, line {lines[i]}")
+            raise ValueError(f"{error} {_if_ids(unit)}") from error
+        _check_numbering(pairs, n_rows, name, unit, lambda i: f"{sheet.name}, line {lines[i]}")
     else:
         labels = [Labels(edges, column) for column in end_columns]
         lines = collect(edges, [*labels, weights]).lines
-        pairs = np.column_stack([_rows_of_column(end, lines, ids, table.name) for end in labels])
+        pairs = np.column_stack([_rows_of_column(end, lines, ids, name) for end in labels])
     return edge_list_graph(pairs, n_rows, weights=weights.require(lines) if weights else None)
 
 
 def _join_spatial_weights(
-    given: SpatialWeights, table: Table, n_rows: int, ids: pd.Index | None
+    given: SpatialWeights, name: str, n_rows: int, ids: pd.Index | None
 ) -> sparse.csr_array:
     """Return the graph of a table's rows. Without `ids`, the file must count the rows."""
     if ids is not None:
-        rows = _rows_of(given.ids, ids, table.name, lambda _: given.name)
+        rows = _rows_of(given.ids, ids, name, lambda _: given.name)
         if given.n_areas < n_rows:
             doubt(
-                f"{given.name} is for {given.n_areas:,} areas, but {table.name} has {n_rows:,} "
+                f"{given.name} is for {given.n_areas:,} areas, but {name} has {n_rows:,} "
                 "rows. The others have no neighbour."
             )
         return edge_list_graph(rows[given.pairs], n_rows)
@@ -99,11 +113,11 @@ def _join_spatial_weights(
     if given.n_areas != n_rows or ((numbers < first) | (numbers >= n_rows + first)).any():
         raise ValueError(
             f"The {given.n_areas:,} areas of {given.name} are not numbered as the {n_rows:,} rows "
-            f"of {table.name} are. Name the column of their ids with {option('id')}."
+            f"of {name} are. Name the column of their ids with {option('id')}."
         )
     if given.id_name or (first and numbers.max(initial=0) < n_rows):
         doubt(
-            f"The ids in {given.name} are taken as the rows of {table.name}, counted from {first}.",
+            f"The ids in {given.name} are taken as the rows of {name}, counted from {first}.",
             f"If they are not, name their column with {option('id')}.",
         )
     return edge_list_graph(numbers[given.pairs] - first, n_rows)
@@ -150,21 +164,28 @@ def _first_edge(sheet: Sheet, ids: pd.Index) -> int:
 
 
 def _check_numbering(
-    pairs: np.ndarray, n_rows: int, table_name: str, place: Callable[[int], str]
+    pairs: np.ndarray, n_rows: int, table_name: str, unit: str, place: Callable[[int], str]
 ) -> None:
-    from_one = f"If they are counted from 1, subtract 1, or give {option('id')} a column of them."
+    or_ids = f", or give {option('id')} a column of them" if unit == "row" else ""
+    from_one = f"If they are counted from 1, subtract 1{or_ids}."
     if (highest := pairs.max()) >= n_rows:
-        as_ids = f"If the edges hold ids, name their column with {option('id')}."
+        advice = from_one if highest == n_rows else _if_ids(unit)
         raise ValueError(
-            f"{place(int(pairs.argmax()) // 2)} holds {highest}, but the rows of {table_name} are "
-            f"numbered from 0 to {n_rows - 1}. {from_one if highest == n_rows else as_ids}"
+            f"{place(int(pairs.argmax()) // 2)} holds {highest}, but the {unit}s of {table_name} "
+            f"are numbered from 0 to {n_rows - 1}. {advice}"
         )
     if pairs.min() > 0:
         doubt(
-            f"No edge names row 0, so the edges fit the rows of {table_name} whether they are "
-            "numbered from 0 or from 1. They are read as numbered from 0.",
+            f"No edge names {unit} 0, so the edges fit the {unit}s of {table_name} whether they "
+            "are numbered from 0 or from 1. They are read as numbered from 0.",
             from_one,
         )
+
+
+def _if_ids(unit: str) -> str:
+    if unit == "row":
+        return f"If the edges hold ids, name their column with {option('id')}."
+    return "If the edges hold the nodes' names, put those in the table's header."
 
 
 def _rows_of_column(end: Labels, lines: np.ndarray, ids: pd.Index, table_name: str) -> np.ndarray:
@@ -182,7 +203,7 @@ def _rows_of(
         index = int((rows < 0).argmax())
         unknown = labels[index]
         alike = next((known for known in ids if _loosely(known) == _loosely(unknown)), None)
-        advice = "Remove that edge, or add the row with NA for its statistic."
+        advice = "Remove that edge, or add the id to the table, with NA for its values."
         if alike is not None:
             advice = f"It has {alike!r}: spell the ids the same way in both files."
         raise ValueError(

@@ -172,6 +172,24 @@ def take_map(
     return StoredMap(values, declared, labels[index], code)
 
 
+def take_maps(image: Any, name: str, axes: Sequence[int]) -> Iterator[StoredMap]:
+    """Yield every map of an array image. It is read once, since gzip cannot skip ahead."""
+    shape = [image.shape[axis] for axis in axes]
+    check_shape(name, shape)
+    if image.get_data_dtype().kind not in "biuf":
+        raise ValueError(f"{name} must hold real numbers, not {image.get_data_dtype()}.")
+    counts = [size for axis, size in enumerate(image.shape) if axis not in axes and size != 1]
+    if len(counts) > 1:
+        raise ValueError(
+            f"{name} has a shape of {describe_shape(image.shape)}, so it holds several maps for "
+            "each subject. Give one for each."
+        )
+    values = np.moveaxis(read_array(image, name, (Ellipsis,)), list(axes), range(len(axes)))
+    labels = afni.labels(afni.attributes(image.header))
+    for index, each in enumerate(np.moveaxis(values.reshape(*shape, -1, order="F"), -1, 0)):
+        yield StoredMap(each, Statistic(), labels[index] if index < len(labels) else "")
+
+
 def read_array(image: Any, name: str, where: tuple[Any, ...]) -> np.ndarray:
     """Return part of an image's scaled values, as floats no wider than they need to be."""
     stored = image.dataobj

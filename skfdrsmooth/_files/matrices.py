@@ -43,7 +43,13 @@ class Matrix(NamedTuple):
 
 
 def read_npy(path: Path) -> Matrix:
-    """Read an array of up to three dimensions. Its header is checked before its data are read."""
+    """Read a map of up to three dimensions."""
+    values = np.array(open_npy(path), dtype=float, order="C")
+    return _without_axes(Matrix(values), path.name, True) if values.ndim == 2 else Matrix(values)
+
+
+def open_npy(path: Path, *, has_subjects: bool = False) -> np.ndarray:
+    """Return an array whose header has been checked, and whose data have not been read."""
     kind = "a NumPy array of numbers"
     with reading(path.name, kind), path.open("rb") as file:
         npy = np.lib.format
@@ -56,10 +62,10 @@ def read_npy(path: Path) -> Matrix:
             f"{path.name} must be {kind} in one to three dimensions, but it holds "
             f"{describe_shape(shape)} of type {dtype}."
         )
-    check_tests(path.name, math.prod(shape), len(shape))
+    of_a_map = shape[1:] if has_subjects else shape
+    check_tests(path.name, math.prod(of_a_map), len(of_a_map))
     with reading(path.name, kind):
-        values = np.array(npy.open_memmap(path, mode="r"), dtype=float, order="C")
-    return _without_axes(Matrix(values), path.name, True) if values.ndim == 2 else Matrix(values)
+        return npy.open_memmap(path, mode="r")
 
 
 def read_matrix(sheet: Sheet) -> Matrix:
@@ -74,7 +80,7 @@ def read_matrix(sheet: Sheet) -> Matrix:
     names = [] if header is None else [""] * (sheet.width - len(header.cells)) + header.cells
     if header is None:
         check_titles(sheet, line)
-    if not names and _labels_the_columns(body):
+    if not names and labels_the_columns(body):
         line, names = sheet.top[start].line + 1, body.pop(0)
         doubt(
             f"Line {line - 1} of {sheet.name} rises or falls steadily, so it is taken for a header "
@@ -196,7 +202,7 @@ def _without_margins(matrix: Matrix, filled: np.ndarray, name: str) -> Matrix:
     return kept
 
 
-def _labels_the_columns(rows: list[list[str]]) -> bool:
+def labels_the_columns(rows: list[list[str]]) -> bool:
     """Say whether the first row is an axis. Its first cell may be a corner, and hold anything."""
     if len(rows) < 2:
         return False

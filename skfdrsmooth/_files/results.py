@@ -15,6 +15,7 @@ from skfdrsmooth._warn import collect_warnings
 
 # A q-value of 0 outside the mask would pass every threshold, and NaN upsets some viewers.
 BACKGROUND = {"discoveries": 0.0, "prior": 0.0, "posterior": 0.0, "qvalue": 1.0}
+OF_SUBJECTS = ("effect", "zscore")  # more results, with a background of 0
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 # In cells joined by NUL: one that may be a formula, or that has a blank at either end.
@@ -34,9 +35,10 @@ def result_maps(model: Any) -> dict[str, np.ndarray]:
 
 
 def unmask(name: str, values: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """Spread one of the four results over the cells of a mask, in single precision."""
-    full = np.full(mask.shape, BACKGROUND[name], dtype=np.float32)
-    full[mask] = np.where(np.isnan(values), BACKGROUND[name], values)
+    """Spread one of the results over the cells of a mask, in single precision."""
+    background = BACKGROUND.get(name, 0.0)
+    full = np.full(mask.shape, background, dtype=np.float32)
+    full[mask] = np.where(np.isnan(values), background, values)
     return full
 
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,9 +12,10 @@ from scipy import ndimage
 from skfdrsmooth._checks import import_extra
 from skfdrsmooth._files import afni
 from skfdrsmooth._files.background import Space, find_tests, is_foreground
-from skfdrsmooth._files.images import StoredMap, open_image, take_map
+from skfdrsmooth._files.images import StoredMap, open_image, take_map, take_maps
 from skfdrsmooth._files.limits import describe_shape
 from skfdrsmooth._files.results import unmask
+from skfdrsmooth._files.stacks import Stack, stack_maps
 from skfdrsmooth._files.statistics import Statistic
 from skfdrsmooth._files.wording import doubt, option
 from skfdrsmooth.graphs import grid_graph
@@ -45,17 +47,37 @@ def read_volume(
     tested, z = find_tests(stored.values, inside, statistic, name, space)
     if statistic.name == "p" and inside is None:
         _warn_about_halo(tested, z, name, mask_setting)
-    nibabel = import_extra("nibabel", "neuro")
-    if isinstance(image, nibabel.AnalyzeImage) and not _states_its_space(image):
-        doubt(
-            f"{name} has no sform, qform or .mat file, so its orientation is unknown.",
-            "Do not rely on positions in millimetres, or on left and right.",
-        )
+    _warn_if_unplaced(image, name)
     return Volume(z, image_like(image, tested.astype(np.uint8)), statistic, image)
 
 
+def stack_volumes(paths: list[Path], mask: Path | None, volume: int | None) -> tuple[Stack, Any]:
+    """Return the subjects' voxels, and the first image, on whose grid all must lie."""
+    first, first_name = _load(paths[0], "path")
+    _refuse_a_surface(first.shape, first_name)
+    _warn_if_unplaced(first, first_name)
+
+    def maps(path: Path, every: bool) -> Iterator[StoredMap]:
+        if every:
+            for stored in take_maps(first, first_name, range(min(len(first.shape), 3))):
+                yield stored._replace(values=np.atleast_3d(stored.values))
+            return
+        image, name = _load(path, "path")
+        stored = _voxels(image, name, volume)
+        values, difference = _on_grid(stored.values, image, first)
+        if difference:
+            raise ValueError(
+                f"{path} is on another grid than {paths[0]}: {difference}. Bring all the subjects "
+                "into one space, and resample them, as with nilearn.image.resample_to_img."
+            )
+        yield stored._replace(values=values)
+
+    inside = None if mask is None else _mask_on(first, first_name, mask)
+    return stack_maps(paths, maps, inside, "voxels"), first
+
+
 def result_image(name: str, values: np.ndarray, mask_img: Any) -> Any:
-    """Return one of the four results as an image."""
+    """Return one of the results as an image."""
     image = image_like(mask_img, unmask(name, values, np.asarray(mask_img.dataobj, dtype=bool)))
     image.header.set_intent("z score" if name == "discoveries" else "none")
     return image
@@ -148,28 +170,43 @@ def _warn_about_halo(tested: np.ndarray, z: np.ndarray, name: str, mask_setting:
             )
 
 
+def _warn_if_unplaced(image: Any, name: str) -> None:
+    nibabel = import_extra("nibabel", "neuro")
+    if isinstance(image, nibabel.AnalyzeImage) and not _states_its_space(image):
+        doubt(
+            f"{name} has no sform, qform or .mat file, so its orientation is unknown.",
+            "Do not rely on positions in millimetres, or on left and right.",
+        )
+
+
 def _mask_on(image: Any, image_name: str, mask_img: Any) -> np.ndarray:
-    orientations = import_extra("nibabel.orientations", "neuro")
     mask, name = _load(mask_img, "mask_img")
-    inside, affine = is_foreground(_voxels(mask, name, None, is_mask=True).values), mask.affine
+    inside = is_foreground(_voxels(mask, name, None, is_mask=True).values)
+    inside, difference = _on_grid(inside, mask, image)
+    if difference:
+        raise ValueError(
+            f"The mask, {name}, is in another space than {image_name}: {difference}. Resample it, "
+            'as with nilearn.image.resample_to_img(mask, image, interpolation="nearest").'
+        )
+    return inside
+
+
+def _on_grid(values: np.ndarray, source: Any, image: Any) -> tuple[np.ndarray, str]:
+    """Return a map of `source` with the axes of `image`, and how their grids differ, if they do."""
+    orientations, affine = import_extra("nibabel.orientations", "neuro"), source.affine
     # Programs store the same voxels in different orders, such as left to right or right to left.
-    axes = [orientations.io_orientation(each.affine) for each in (mask, image)]
+    axes = [orientations.io_orientation(each.affine) for each in (source, image)]
     if not np.isnan(axes).any():
         turn = orientations.ornt_transform(*axes)
-        affine = affine @ orientations.inv_ornt_aff(turn, inside.shape)
-        inside = orientations.apply_orientation(inside, turn)
+        affine = affine @ orientations.inv_ornt_aff(turn, values.shape)
+        values = orientations.apply_orientation(values, turn)
     shape = (*image.shape, 1, 1)[:3]
     voxel = np.linalg.norm(image.affine[:3, :3], axis=0).min()
-    if inside.shape != shape:
-        difference = f"its shape is {describe_shape(mask.shape)}, not {describe_shape(shape)}"
-    elif not np.allclose(affine, image.affine, rtol=0, atol=voxel / 1000):
-        difference = "the shapes agree but the affines do not"
-    else:
-        return inside
-    raise ValueError(
-        f"The mask, {name}, is in another space than {image_name}: {difference}. Resample it, as "
-        'with nilearn.image.resample_to_img(mask, image, interpolation="nearest").'
-    )
+    if values.shape != shape:
+        return values, f"its shape is {describe_shape(source.shape)}, not {describe_shape(shape)}"
+    if not np.allclose(affine, image.affine, rtol=0, atol=voxel / 1000):
+        return values, "the shapes agree but the affines do not"
+    return values, ""
 
 
 def _states_its_space(image: Any) -> bool:

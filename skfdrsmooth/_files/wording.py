@@ -41,10 +41,10 @@ def whole_call(path: os.PathLike[str], settings: Mapping[str, Any]) -> str:
     return f"read_map({', '.join([repr(os.fspath(path)), *given])})"
 
 
-def command_line(path: str | os.PathLike[str], settings: Mapping[str, Any]) -> str:
-    """Return a line that a shell runs as it stands."""
-    name = os.fspath(path)
-    words = [PROGRAM, f"./{name}" if name.startswith("-") else name]
+def command_line(paths: Any, settings: Mapping[str, Any]) -> str:
+    """Return a line that a shell runs as it stands, for one input or a list of them."""
+    names = map(os.fspath, paths if isinstance(paths, list) else [paths])
+    words = [PROGRAM, *(f"./{name}" if name.startswith("-") else name for name in names)]
     for setting, value in settings.items():
         if value is not None and value is not False:
             words += _words(setting, value)

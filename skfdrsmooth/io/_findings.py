@@ -39,6 +39,7 @@ class Findings:
         table["missed_by_bh"] = np.bincount(
             self.labels[self.missed_by_bh], minlength=len(table) + 1
         )[1:]
+        table["at_least_true"] = table.pop("at_least_true")
         extents = reading.extents(found, self.labels[found])
         self.regions = pd.concat([table.pop("region"), extents, table], axis=1)
         apart = _SUBPEAKS_APART_MM if reading.in_millimetres else None
@@ -47,9 +48,14 @@ class Findings:
 
     def _summarise(self, side: str, checksums: dict[str, str]) -> dict[str, Any]:
         reading, model, record = self.reading, self.model, self.reading.record
-        statistic = {"statistic": reading.statistic.name, "df": reading.statistic.df, "side": side}
-        settings = {"input": reading.options.path, **reading.options.settings()}
-        settings |= record.defaults | statistic | {"fdr": model.fdr}
+        options, study = reading.options, reading.study
+        settings = {
+            "input": options.paths if options.more_paths else options.path,
+            **options.settings(),
+        }
+        settings |= record.defaults | {"side": side, "fdr": model.fdr}
+        if study is None:
+            settings |= {"statistic": reading.statistic.name, "df": reading.statistic.df}
         n_missing = int(np.count_nonzero(np.isnan(model.z_)))
         return {
             "format_version": FORMAT_VERSION,
@@ -57,6 +63,7 @@ class Findings:
             "kind": reading.kind,
             "n_tests": len(model.z_) - n_missing,
             "n_missing": n_missing,
+            "n_subjects": study and len(study.X),
             "n_edges": int(reading.adjacency.nnz // 2),
             # In a symmetric matrix the strong components are the same, and need no transpose.
             "n_components": int(
@@ -75,6 +82,8 @@ class Findings:
                 "null_sd": _fitted(model.null_, "scale_", float),
                 "converged": _fitted(model, "converged_", bool),
             },
+            "design": study and study.summary(),
+            "audit": None,
             "settings": {name: as_setting(name, value) for name, value in settings.items()},
             "sha256": checksums,
             "versions": {"python": platform.python_version(), **_versions()},

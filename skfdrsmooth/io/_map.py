@@ -34,6 +34,9 @@ class Map:
         statistic with no sign, such as p or F.
     places : pandas.DataFrame
         Where each node is in the input: its millimetres, its vertex, or its ``row`` from 0.
+    X, y, confounds : ndarray, Series and DataFrame, or None
+        With ``subjects=True``, the arguments of :meth:`~skfdrsmooth.SelectSmoothFDR.fit`. `X` is
+        NaN where a subject has no data, and `z` is from the ordinary least-squares t or F.
 
     Examples
     --------
@@ -54,10 +57,17 @@ class Map:
     z: np.ndarray
     adjacency: sparse.csr_array
     side: str
+    X: np.ndarray | None
+    y: pd.Series | None
+    confounds: pd.DataFrame | None
 
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
         self.z, self.adjacency = reading.z, reading.adjacency
+        study = reading.study
+        self.X, self.y, self.confounds = (
+            (study.X, study.y, study.confounds) if study else (None, None, None)
+        )
         self.side = settle_side(reading.options.side, reading.signed)
         self._sources = {key: path.absolute() for key, path in reading.record.sources.items()}
         self._checksums = {key: checksum(path) for key, path in self._sources.items()}
@@ -87,8 +97,8 @@ class Map:
         Parameters
         ----------
         model : fitted estimator
-            An FDRSmoother or TwoGroupsFDR that was fitted on `z`, or a pipeline or search that
-            ends in one.
+            An FDRSmoother or TwoGroupsFDR that was fitted on `z`, a SelectSmoothFDR that was
+            fitted on `X`, or a pipeline or search with one.
         folder : path
             Where to write. It is created if need be.
         overwrite : bool, default=False
@@ -111,13 +121,15 @@ class Map:
             not hasattr(getattr(model, "best_estimator_", model), "steps"),
             final_estimator(model),
         )
+        is_direct |= self.X is not None  # The summary tells of this design, and of no other.
         finite = abs(self.z) < 1e6
         if len(model.z_) != len(self.z) or (
             is_direct and not np.allclose(model.z_[finite], self.z[finite])
         ):
+            wanted = "z" if self.X is None else "X, y and confounds, with its target_type as target"
             raise ValueError(
                 f"This model was not fitted on the {len(self.z):,} z-scores of this map, so its "
-                "results would land on the wrong tests. Fit it on the map's z."
+                f"results would land on the wrong tests. Fit it on the map's {wanted}."
             )
         findings = Findings(self._reading, model, self.side, self._checksums)
         if not self._reading.signed and (findings.regions["sign"] < 0).any():

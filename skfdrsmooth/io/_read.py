@@ -7,6 +7,7 @@ from typing import Any
 
 from skfdrsmooth._checks import check_choice, check_integer, check_number
 from skfdrsmooth._files.statistics import SIDES
+from skfdrsmooth._files.wording import option
 from skfdrsmooth.io._formats import FORMATS
 from skfdrsmooth.io._map import Map
 from skfdrsmooth.io._reading import Options
@@ -15,7 +16,7 @@ File = str | os.PathLike[str]
 
 
 def read_map(
-    path: File,
+    path: File | Sequence[File],
     *,
     column: str | int | None = None,
     statistic: str | None = None,
@@ -35,16 +36,22 @@ def read_map(
     group: str | int | None = None,
     position: str | int | None = None,
     max_gap: float | None = None,
+    subjects: bool = False,
+    design: File | None = None,
+    target: str | int | None = None,
+    target_type: str | None = None,
+    confounds: str | Sequence[str | int] | None = None,
 ) -> Map:
-    r"""Read test statistics from a file, as z-scores on a graph.
+    r"""Read test statistics from a file, or the subjects' maps behind them, as z-scores on a graph.
 
     The keywords are the command's flags; :doc:`/files` describes each format. A column is given
     by its name, or by its number from 1. Images and surfaces need the ``neuro`` extra.
 
     Parameters
     ----------
-    path : path
-        An image, a surface map, a CIFTI file, a matrix, a table or a BED file.
+    path : path or list of paths
+        An image, a surface map, a CIFTI file, a matrix, a table or a BED file. Only with
+        `subjects` may there be several.
     column : str or int, optional
         The column of the statistic; with `se`, of the estimate.
     statistic : str, optional
@@ -77,13 +84,24 @@ def read_map(
     edges : path, optional
         A list of pairs of rows, numbered from 0 or named by `id`; or a GAL or GWT file.
     id : str or int, optional
-        The column of ids, for `edges` and to name peaks.
+        The column of ids, for `edges` and to name peaks. With `subjects`, that of their ids.
     group : str or int, optional
         A column, such as the chromosome. Rows that differ in it are never joined.
     position : str or int, optional
         The column that puts rows in order along a line.
     max_gap : float, optional
         Sites farther apart than this are not joined.
+    subjects : bool, default=False
+        The input is the data of independent subjects: a file for each, one file with a map for
+        each, or a table or ``.npy`` of subjects by nodes.
+    design : path, optional
+        A table with a row for each subject, matched by id if it has one, and else by order.
+    target : str or int, optional
+        The design's column to test. With none, the mean is tested against zero.
+    target_type : {"groups", "slope"}, optional
+        How to read a target of numbers. Give the same to the selector, as its `target`.
+    confounds : list of str, optional
+        The design's columns to allow for. Numbers are slopes, and text is groups.
 
     Returns
     -------
@@ -119,8 +137,14 @@ def read_map(
     """
     if isinstance(where, Mapping):
         where = [f"{name}={value}" for name, value in where.items()]
+    paths = [_file(each) for each in (path if isinstance(path, list | tuple) else [path])]
+    if not paths:
+        raise ValueError("The list of files is empty. Check the pattern that was to find them.")
+    if target_type is not None:
+        check_choice("target_type", target_type, ("groups", "slope"))
     options = Options(
-        _file(path),
+        paths[0],
+        tuple(paths[1:]),
         column=_text(column),
         statistic=statistic,
         df=df if df is None else _listed(df),
@@ -139,8 +163,45 @@ def read_map(
         group=_text(group),
         position=_text(position),
         max_gap=max_gap if max_gap is None else check_number("max_gap", max_gap, 0, closed=True),
+        subjects=bool(subjects) or None,
+        design=design if design is None else _file(design),
+        target=_text(target),
+        target_type=target_type,
+        confounds=[str(each) for each in _listed(confounds)] or None,
     )
+    _check_subjects(options)
     return Map(next(kind for kind in FORMATS if kind.claims(options))(options))
+
+
+def _check_subjects(options: Options) -> None:
+    """Refuse settings for subjects that do not go together."""
+    subjects = option("subjects", True)
+    needs = {"design": "subjects", "target": "design", "confounds": "design"}
+    for name, needed in (needs | {"target_type": "target"}).items():
+        if getattr(options, name) is not None and getattr(options, needed) is None:
+            wanted = subjects if needed == "subjects" else option(needed)
+            raise ValueError(f"{option(name)} needs {wanted}. Add that, or drop it.")
+    if not options.subjects:
+        if options.more_paths:
+            raise ValueError(
+                f"There are {len(options.paths)} inputs, but one map is analysed at a time. If "
+                f"each is a subject's, pass {subjects}."
+            )
+        return
+    if options.design and options.target is None and not options.confounds:
+        raise ValueError(
+            f"Name the column of {options.design.name} to test with {option('target')}. To test "
+            f"the subjects' mean, drop {option('design')}."
+        )
+    if options.volume is not None and not options.more_paths:
+        raise ValueError(
+            f"With {subjects} and one file, each of its maps is a subject. Drop {option('volume')}."
+        )
+    seen = {} if options.mask is None else {options.mask.resolve(): "as the mask too"}
+    for path in options.paths:
+        if path.resolve() in seen:
+            raise ValueError(f"{path} is given {seen[path.resolve()]}. List each subject once.")
+        seen[path.resolve()] = "twice"
 
 
 def _file(given: Any) -> Path:

@@ -10,11 +10,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from skfdrsmooth._files import images
+from skfdrsmooth._files.results import BACKGROUND, OF_SUBJECTS, result_maps
+from skfdrsmooth._files.stacks import Stack
 from skfdrsmooth._files.statistics import Statistic, asked_statistic
 from skfdrsmooth._files.text import Sheet, read_sheet
 from skfdrsmooth._files.wording import option
+from skfdrsmooth.io._study import Study, read_study
 from skfdrsmooth.plotting._brain import Hemisphere, Voxels
 from skfdrsmooth.plotting._genome import Genome
+
+_OF_A_DESIGN = ("design", "target", "target_type", "confounds")
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,7 @@ class Options:
     """The arguments of `read_map`, checked."""
 
     path: Path
+    more_paths: tuple[Path, ...] = ()  # the other subjects' files
     column: str | None = None
     statistic: str | None = None
     df: float | list[float] | None = None
@@ -40,6 +47,16 @@ class Options:
     group: str | None = None
     position: str | None = None
     max_gap: float | None = None
+    subjects: bool | None = None
+    design: Path | None = None
+    target: str | None = None
+    target_type: str | None = None
+    confounds: list[str] | None = None
+
+    @property
+    def paths(self) -> list[Path]:
+        """All the files of the input."""
+        return [self.path, *self.more_paths]
 
     @property
     def asked(self) -> Statistic:
@@ -52,8 +69,8 @@ class Options:
         return read_sheet(self.path)
 
     def settings(self) -> dict[str, Any]:
-        """Return every option but the path."""
-        return {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        """Return every option but the paths."""
+        return {each.name: getattr(self, each.name) for each in fields(self)[2:]}
 
 
 class Scene(NamedTuple):
@@ -92,13 +109,18 @@ class Reading(ABC):
     adjacency: sparse.csr_array
     statistic: Statistic
     voxel_volume: float | None = None
+    study: Study | None = None
 
     def __init__(self, options: Options) -> None:
+        common = ("subjects", "id", *_OF_A_DESIGN) if options.subjects else ("statistic", "df")
+        described = self.described + f" of subjects' data, by {option('subjects', True)}" * bool(
+            options.subjects
+        )
         for name, value in options.settings().items():
-            if value is not None and name not in ("statistic", "df", "side", *self.accepts):
+            if value is not None and name not in ("side", *common, *self.accepts):
                 raise ValueError(
                     f"{option(name)} does not apply to {options.path.name}, which is read as "
-                    f"{self.described}. Drop it."
+                    f"{described}. Drop it."
                 )
         self.options, self.record = options, Record(sources={"input": options.path})
 
@@ -110,7 +132,17 @@ class Reading(ABC):
     @property
     def signed(self) -> bool:
         """Whether the sign of z is that of an effect."""
-        return self.statistic.family.signed
+        return self.study.signed if self.study else self.statistic.family.signed
+
+    @property
+    def result_names(self) -> list[str]:
+        """The results that have a value at each node."""
+        return [*BACKGROUND, *(OF_SUBJECTS if self.study else ())]
+
+    def results(self, model: Any) -> dict[str, np.ndarray]:
+        """Return those results."""
+        more = {"effect": self.study.effect, "zscore": self.z} if self.study else {}
+        return result_maps(model) | more
 
     @abstractmethod
     def places(self, nodes: np.ndarray) -> pd.DataFrame:
@@ -131,3 +163,21 @@ class Reading(ABC):
     @abstractmethod
     def write(self, folder: Path, model: Any) -> None:
         """Write the files named in `record.results`."""
+
+    def _test_subjects(self, stack: Stack) -> None:
+        """Pair the subjects with their design, and take the z-scores of its test."""
+        options = self.options
+        self.study = read_study(
+            stack,
+            options.design,
+            options.id,
+            options.target,
+            options.target_type,
+            options.confounds or [],
+        )
+        self.z, self.statistic = self.study.z, Statistic("z")
+        self.record.defaults["target_type"] = options.target and self.study.kind
+        for number, path in enumerate(options.more_paths, start=2):
+            self.record.sources |= images.companions(f"input_{number}", path)
+        if options.design:
+            self.record.sources["design"] = options.design

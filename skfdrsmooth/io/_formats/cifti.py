@@ -1,5 +1,6 @@
 """Grayordinates: CIFTI, with the cortex of each hemisphere and the voxels below it."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ from skfdrsmooth._files import images, meshes, volumes
 from skfdrsmooth._files.background import Space, find_tests, is_foreground
 from skfdrsmooth._files.images import StoredMap
 from skfdrsmooth._files.meshes import Mesh
-from skfdrsmooth._files.results import BACKGROUND, result_maps, unmask
+from skfdrsmooth._files.results import unmask
+from skfdrsmooth._files.stacks import stack_maps
 from skfdrsmooth._files.statistics import Statistic
 from skfdrsmooth._files.wording import option
 from skfdrsmooth.graphs import edge_list_graph, grid_graph
@@ -31,20 +33,28 @@ class CiftiReading(Reading):
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         name, paths = options.path.name, options.surface or []
-        self.axis, stored = _read(options.path, options.volume)
-        self.statistic = stored.settle(options.asked, name)
+        if options.subjects:
+            self.axis = _open(options.path)[1]
+        else:
+            self.axis, stored = _read(options.path, options.volume)
+            self.statistic = stored.settle(options.asked, name)
         self.names, self.part = np.unique(self.axis.name, return_inverse=True)
         self.meshes = _match_meshes(self.axis, [meshes.read_mesh(path) for path in paths], name)
         whole, self.points = self._graph_and_points()
         inside = None if options.mask is None else self._read_mask(options.mask)
         space = Space(self.units, lambda cells: whole[cells][:, cells])
-        self.tested, self.z = find_tests(stored.values, inside, self.statistic, name, space)
+        if options.subjects:
+            stack = stack_maps(options.paths, self._maps_of_subjects, inside, self.units)
+            self.tested = stack.tested
+            self._test_subjects(stack)
+        else:
+            self.tested, self.z = find_tests(stored.values, inside, self.statistic, name, space)
         self.adjacency, self.cells = space.join(self.tested), np.flatnonzero(self.tested)
 
         kinds = ["vertices that share an edge of the mesh"] * bool(self.meshes)
         kinds += ["voxels of one structure that share a face"] * bool(self.axis.volume_mask.any())
         self.record.neighbours = ", and ".join(kinds)
-        self.record.results = [f"{stem}.dscalar.nii" for stem in BACKGROUND]
+        self.record.results = [f"{stem}.dscalar.nii" for stem in self.result_names]
         keys = ["surface", *(f"surface_{number + 2}" for number in range(len(paths)))]
         self.record.sources |= dict(zip(keys, paths, strict=False))
         self.record.sources |= images.companions("mask", options.mask)
@@ -81,13 +91,28 @@ class CiftiReading(Reading):
         return Scene({"coordinates": points}, voxels, tuple(parts))
 
     def write(self, folder: Path, model: Any) -> None:
-        """Write four dense scalar files."""
+        """Write a dense scalar file of each result."""
         cifti = import_extra("nibabel.cifti2", "neuro")
-        for name, values in result_maps(model).items():
+        for name, values in self.results(model).items():
             axes = cifti.ScalarAxis([name]), self.axis
             image = cifti.Cifti2Image(unmask(name, values, self.tested)[None], axes)
             image.nifti_header.set_intent("ConnDenseScalar", name="ConnDenseScalar")
             image.to_filename(folder / f"{name}.dscalar.nii")
+
+    def _maps_of_subjects(self, path: Path, every: bool) -> Iterator[StoredMap]:
+        if every:
+            image, _, dense, labels = _open(path)
+            values = np.moveaxis(images.read_array(image, path.name, (Ellipsis,)), dense, 1)
+            for row, label in zip(values, labels, strict=True):
+                yield StoredMap(row, Statistic(), label)
+            return
+        axis, stored = _read(path, self.options.volume) if images.is_cifti(path) else (None, None)
+        if stored is None or axis != self.axis:
+            raise ValueError(
+                f"{path} does not have the grayordinates of {self.options.path}. Give all the "
+                "subjects the same, as with wb_command -cifti-create-dense-from-template."
+            )
+        yield stored
 
     def _graph_and_points(self) -> tuple[sparse.csr_array, np.ndarray]:
         pairs, points = [], np.empty((len(self.axis), 3))
@@ -121,7 +146,15 @@ class CiftiReading(Reading):
 
 
 def _read(path: Path, volume: int | None, *, is_mask: bool = False) -> tuple[Any, StoredMap]:
-    """Return the axis of grayordinates, whichever it is, and one map along it."""
+    """Return the axis of grayordinates, and one map along it."""
+    image, axis, dense, labels = _open(path, is_mask=is_mask)
+    index = images.choose_map(path.name, labels, volume, is_mask)
+    values = images.read_array(image, path.name, (index, slice(None))[:: 1 if dense else -1])
+    return axis, StoredMap(values, Statistic(), labels[index])
+
+
+def _open(path: Path, *, is_mask: bool = False) -> tuple[Any, Any, int, list[str]]:
+    """Return the image, its axis of grayordinates and which one that is, and its maps' labels."""
     image = images.open_image(path)
     with images.reading(path.name, "a CIFTI file"):
         axes = [image.header.get_axis(index) for index in range(len(image.shape))]
@@ -137,9 +170,7 @@ def _read(path: Path, volume: int | None, *, is_mask: bool = False) -> tuple[Any
         )
     maps = axes[1 - dense]
     labels = [str(label) for label in getattr(maps, "name", [""] * len(maps))]
-    index = images.choose_map(path.name, labels, volume, is_mask)
-    values = images.read_array(image, path.name, (index, slice(None))[:: 1 if dense else -1])
-    return axes[dense], StoredMap(values, Statistic(), labels[index])
+    return image, axes[dense], dense, labels
 
 
 def _match_meshes(axis: Any, given: list[Mesh], name: str) -> dict[str, Mesh]:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from skfdrsmooth._files.background import Space, find_tests, is_foreground
 from skfdrsmooth._files.images import StoredMap
 from skfdrsmooth._files.intents import declared_statistic
 from skfdrsmooth._files.meshes import Mesh
-from skfdrsmooth._files.results import BACKGROUND, result_maps, unmask
+from skfdrsmooth._files.results import unmask
+from skfdrsmooth._files.stacks import stack_maps
 from skfdrsmooth._files.wording import option
 from skfdrsmooth.io._reading import Options, Reading, Scene
 from skfdrsmooth.plotting._brain import Hemisphere
@@ -41,19 +43,26 @@ class SurfaceReading(Reading):
         self.image = images.open_image(options.path)
         self.structure = meshes.structure_of(options.path, self.image) or mesh.structure
         meshes.check_hemisphere(name, self.structure, mesh)
-        stored = _map_on(mesh, self.image, name, options.volume)
-        self.statistic = stored.settle(options.asked, name)
         inside = None if options.mask is None else _read_mask(options.mask, mesh)
         space = Space(self.units, lambda cells: mesh.adjacency[cells][:, cells])
-        self.tested, self.z = find_tests(stored.values, inside, self.statistic, name, space)
+        if options.subjects:
+            stack = stack_maps(options.paths, self._maps_of_subjects, inside, self.units)
+            self.tested = stack.tested
+            self._test_subjects(stack)
+        else:
+            stored = _map_on(mesh, self.image, name, options.volume)
+            self.statistic = stored.settle(options.asked, name)
+            self.tested, self.z = find_tests(stored.values, inside, self.statistic, name, space)
         self.adjacency, self.vertices = space.join(self.tested), np.flatnonzero(self.tested)
 
         suffix = Path(images.plain_name(options.path)).suffix
         own = {".gii": ".gii", ".mgh": ".mgh", ".mgz": ".mgz"}.get(suffix, ".nii.gz")
         self.endings = [".func.gii", own]
         self.record.neighbours = "vertices that share an edge of the mesh"
-        self.record.results = [stem + ending for ending in self.endings for stem in BACKGROUND]
-        self.record.sources = images.companions("input", options.path) | {"surface": mesh_path}
+        self.record.results = [
+            stem + ending for ending in self.endings for stem in self.result_names
+        ]
+        self.record.sources |= images.companions("input", options.path) | {"surface": mesh_path}
         self.record.sources |= images.companions("mask", options.mask)
 
     @classmethod
@@ -80,11 +89,28 @@ class SurfaceReading(Reading):
         return Scene({"coordinates": self.places(nodes).drop(columns="vertex")}, None, (part,))
 
     def write(self, folder: Path, model: Any) -> None:
-        """Write four maps under each ending."""
-        for name, values in result_maps(model).items():
+        """Write each result under each ending."""
+        for name, values in self.results(model).items():
             full = unmask(name, values, self.tested)
             for ending in self.endings:
                 self._image(name, full, ending).to_filename(folder / (name + ending))
+
+    def _maps_of_subjects(self, path: Path, every: bool) -> Iterator[StoredMap]:
+        mesh, name = self.mesh, path.name
+        image = self.image if path == self.options.path else images.open_image(path)
+        structure = meshes.structure_of(path, image)
+        if {structure, self.structure} == set(meshes.HEMISPHERES):
+            raise ValueError(
+                f"{path} is for {structure}, but {self.options.path} is for {self.structure}. "
+                "Analyse each hemisphere apart."
+            )
+        if not every:
+            yield _map_on(mesh, image, name, self.options.volume)
+        elif hasattr(image, "darrays"):
+            yield from _gifti_maps(mesh, image, name)
+        else:
+            for stored in images.take_maps(image, name, _vertex_axes(mesh, image, name)):
+                yield stored._replace(values=stored.values.ravel("F"))
 
     def _image(self, name: str, values: np.ndarray, ending: str) -> Any:
         if ending.endswith(".gii"):
@@ -119,17 +145,23 @@ def _map_on(
 ) -> StoredMap:
     """Return one map, with a value for each vertex of the mesh."""
     if hasattr(image, "darrays"):
-        return _gifti_map(mesh, image, name, volume, is_mask)
+        maps = _gifti_maps(mesh, image, name)
+        stored = maps[images.choose_map(name, [each.label for each in maps], volume, is_mask)]
+        return stored._replace(label=Path(stored.label).name)
+    stored = images.take_map(image, name, volume, _vertex_axes(mesh, image, name), is_mask=is_mask)
+    return stored._replace(values=stored.values.ravel("F"))
+
+
+def _vertex_axes(mesh: Mesh, image: Any, name: str) -> list[int]:
     shape, n_vertices = image.shape, len(mesh.coordinates)
     # FreeSurfer folds a long row of vertices over the first three axes, the first fastest.
     axes = [shape.index(n_vertices)] if n_vertices in shape else range(min(len(shape), 3))
     if (n_values := math.prod(shape[axis] for axis in axes)) != n_vertices:
         raise meshes.wrong_size(name, n_values, mesh)
-    stored = images.take_map(image, name, volume, axes, is_mask=is_mask)
-    return stored._replace(values=stored.values.ravel("F"))
+    return list(axes)
 
 
-def _gifti_map(mesh: Mesh, image: Any, name: str, volume: int | None, is_mask: bool) -> StoredMap:
+def _gifti_maps(mesh: Mesh, image: Any, name: str) -> list[StoredMap]:
     n_vertices = len(mesh.coordinates)
     lists = [array for array in image.darrays if array.intent == _VERTEX_NUMBERS]
     listed = np.arange(n_vertices)
@@ -144,16 +176,19 @@ def _gifti_map(mesh: Mesh, image: Any, name: str, volume: int | None, is_mask: b
             if len(listed) not in data.shape:
                 raise meshes.wrong_size(name, max(data.shape), mesh)
             columns = np.moveaxis(data, data.shape.index(len(listed)), 0).reshape(len(listed), -1)
-            maps += [(array, column) for column in columns.T]
+            maps += [_stored(image, array, column, listed, n_vertices) for column in columns.T]
     if not maps:
         raise ValueError(f"{name} holds no map. A mesh goes in {option('surface')}.")
-    labels = [array.meta.get("Name", "") for array, _ in maps]
-    index = images.choose_map(name, labels, volume, is_mask)
-    array, column = maps[index]
+    return maps
+
+
+def _stored(
+    image: Any, array: Any, column: np.ndarray, listed: np.ndarray, n_vertices: int
+) -> StoredMap:
     values = np.full(n_vertices, np.nan, dtype=np.result_type(column.dtype, np.float32))
     values[listed] = column
     texts = [array.meta.get(f"intent_p{number}", "") for number in (1, 2, 3)]
     parameters = np.nan_to_num(pd.to_numeric(pd.Series(texts), errors="coerce")).tolist()
     description = " ".join(map(str, [*array.meta.values(), *image.meta.values()]))
     declared = declared_statistic(array.intent, parameters, description)
-    return StoredMap(values, declared, Path(labels[index]).name, array.intent)
+    return StoredMap(values, declared, array.meta.get("Name", ""), array.intent)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from skfdrsmooth._files import afni, images, volumes
-from skfdrsmooth._files.results import BACKGROUND, result_maps
 from skfdrsmooth.graphs import grid_graph
 from skfdrsmooth.io._reading import Options, Reading, Scene
 from skfdrsmooth.plotting._brain import Voxels
@@ -22,9 +21,14 @@ class VolumeReading(Reading):
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)
-        self.z, self.mask_img, self.statistic, self.image = volumes.read_volume(
-            options.path, options.mask, options.asked, options.volume, "mask"
-        )
+        if options.subjects:
+            stack, self.image = volumes.stack_volumes(options.paths, options.mask, options.volume)
+            self.mask_img = volumes.image_like(self.image, stack.tested.astype(np.uint8))
+            self._test_subjects(stack)
+        else:
+            self.z, self.mask_img, self.statistic, self.image = volumes.read_volume(
+                options.path, options.mask, options.asked, options.volume, "mask"
+            )
         self.mask = np.asarray(self.mask_img.dataobj, dtype=bool)
         self.affine = volumes.affine_in_mm(self.mask_img)
         self.adjacency, self.voxel_volume = grid_graph(self.mask), volumes.voxel_volume(self.affine)
@@ -35,8 +39,10 @@ class VolumeReading(Reading):
             view = afni.view(self.image.header.info)
             self.endings += [f"{view}.HEAD", f"{view}.BRIK"]
         self.record.neighbours = "voxels that share a face"
-        self.record.results = [name + ending for ending in self.endings for name in BACKGROUND]
-        self.record.sources = images.companions("input", options.path)
+        self.record.results = [
+            name + ending for ending in self.endings for name in self.result_names
+        ]
+        self.record.sources |= images.companions("input", options.path)
         self.record.sources |= images.companions("mask", options.mask)
 
     @classmethod
@@ -59,8 +65,8 @@ class VolumeReading(Reading):
         return Scene({"grid": self.mask, "affine": self.affine}, voxels if is_solid else None)
 
     def write(self, folder: Path, model: Any) -> None:
-        """Write four images."""
-        for name, values in result_maps(model).items():
+        """Write an image of each result."""
+        for name, values in self.results(model).items():
             image = volumes.result_image(name, values, self.mask_img)
             image.to_filename(folder / f"{name}.nii.gz")
             own = folder / (name + self.endings[min(len(self.endings) - 1, 1)])

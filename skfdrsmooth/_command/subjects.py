@@ -1,0 +1,71 @@
+"""What the command does with subjects: show their pairing, fit the selector, and audit."""
+
+from typing import Any
+
+from sklearn.base import clone
+
+from skfdrsmooth import FDRSmoother, SelectSmoothFDR, audit_fdr
+from skfdrsmooth._files.wording import doubt, option
+from skfdrsmooth.io._study import Study
+
+
+def describe(study: Study) -> list[str]:
+    """Return lines that say who the subjects are, and what is tested."""
+    design = study.summary()
+    paired = f", paired with the design {study.paired_by}" if study.paired_by else ""
+    rows = [design["columns"], *design["subjects"]]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        f"Read {len(study.X):,} subjects{paired}:",
+        *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
+        f"Testing {design['test']}.",
+    ]
+
+
+def select(smoother: FDRSmoother, study: Study) -> SelectSmoothFDR:
+    """Fit the selector, with the smoother's threads and seed."""
+    selector = SelectSmoothFDR(
+        smoother,
+        target="auto" if study.y is None else study.kind,
+        n_jobs=smoother.n_jobs,
+        random_state=smoother.random_state,
+        verbose=smoother.verbose,
+    )
+    try:
+        return selector.fit(study.X, study.y, confounds=study.confounds)
+    except ValueError as error:
+        if "fdr=" not in str(error):
+            raise
+        text = str(error).replace("fdr=", f"{option('fdr')} ")
+        raise ValueError(text.replace("raise fdr", f"raise {option('fdr')}")) from None
+
+
+def audit(smoother: FDRSmoother, study: Study, n_maps: int) -> dict[str, Any] | None:
+    """Return how often the smoother reports something in the ordinary z-scores of null maps."""
+    if not n_maps:
+        return None
+    y = study.y
+    if y is not None and study.kind == "slope" and (y % 1 == 0).all():
+        y = y + 0.5  # The audit would take whole numbers for groups, and a shift changes no slope.
+    result = audit_fdr(
+        clone(smoother).set_params(n_jobs=1, verbose=0),
+        study.X,
+        y,
+        confounds=study.confounds,
+        n_resamples=n_maps,
+        n_jobs=smoother.n_jobs,
+        random_state=smoother.random_state,
+    )
+    if result.interval[0] > smoother.fdr:
+        doubt(
+            f"In the audit, these settings reported something in {result.rate:.0%} of the maps of "
+            "noise alone, which is above their level. Resampling mends p-values that are too "
+            "small, but not a rule that does not suit the noise.",
+            "" if smoother.control == "weighted" else f"Try {option('control', 'weighted')}.",
+        )
+    return {
+        "n_resamples": n_maps,
+        "rate": result.rate,
+        "interval": list(result.interval),
+        "n_discoveries": result.n_discoveries.tolist(),
+    }
