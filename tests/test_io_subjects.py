@@ -114,6 +114,19 @@ def test_a_background_that_is_constant_or_nearly_zero_is_no_data(scale):
     np.testing.assert_array_equal(read_warned("background of 12", "all.nii", "--subjects").X, ROWS)
 
 
+def test_ids_under_an_unusual_name_are_not_passed_over(capsys):
+    files.table("design.tsv", RID=np.arange(12, 0, -1), patient=ILL[::-1] * 1, group=GROUPS[::-1])
+    assert "pass --id RID" in mistake(capsys, Path(NAMES[0]), *NAMES[1:], *BY_GROUP)
+    assert list(read_quietly(*NAMES, *BY_GROUP, "--id", "RID").y) == list(GROUPS)
+
+
+def test_pairing_by_order_warns_if_either_side_is_out_of_order():
+    design(slice(None, None, -1))
+    assert list(read_warned("ids in design.tsv", "rows.npy", *BY_GROUP).y) == list(GROUPS[::-1])
+    files.table("design.tsv", group=GROUPS)
+    assert list(read_warned("subjects' names", *NAMES[::-1], *BY_GROUP).y) == list(GROUPS)
+
+
 def test_a_subject_stored_from_the_other_side_is_turned():
     nibabel.load(NAMES[3]).as_reoriented([[0, -1], [1, 1], [2, 1]]).to_filename("turned.nii")
     tests = read_quietly(*NAMES[:3], "turned.nii", *NAMES[4:], "--subjects")
@@ -172,6 +185,7 @@ def test_ids_are_found_as_a_person_would_find_them(names, ids, expected):
     [
         ({"rows": slice(11)}, (), "matches sub-12_con.nii. It has 11 rows, and there are 12"),
         ({"participant_id": IDS[:6] * 2}, (), "must be independent"),
+        ({"subject": [0, 1, 2] * 4}, ("--confounds", "subject"), "must be independent"),
         ({"file": NAMES[::-1]}, (), "pair the subjects differently"),
         ({"group": [*GROUPS[:11], "n/a"]}, (), "line 13, column 'group' has no value"),
         ({"group": [*GROUPS[:11], "Patient"]}, (), "Spell each group in one way"),

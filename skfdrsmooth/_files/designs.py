@@ -10,7 +10,7 @@ from skfdrsmooth._files import no_data
 from skfdrsmooth._files.columns import Texts, collect
 from skfdrsmooth._files.headers import find_header, fold
 from skfdrsmooth._files.numbers import has_decimal_commas, is_missing, is_number, parse_numbers
-from skfdrsmooth._files.pairing import find_ids, is_count, names_a_person, names_an_id
+from skfdrsmooth._files.pairing import find_ids, is_ascending, is_count, names_a_person, names_an_id
 from skfdrsmooth._files.stacks import Stack
 from skfdrsmooth._files.tables import Table, list_names
 from skfdrsmooth._files.text import read_sheet
@@ -37,14 +37,16 @@ class DesignTable:
     ) -> tuple[list[int], int | None, bool]:
         """Return each subject's row, the column of ids, and whether the ids decided."""
         columns = self._id_columns(used) if asked is None else [self.table.find(asked, "id")]
-        for column in columns:
-            if len(columns) == 1 or names_a_person(self.table.header[column]):
+        # A person as a confound is the usual model of paired data, which sign flips cannot take.
+        for column in [*columns, *used]:
+            if [column] == columns or self._is_of_people(column):
                 self._check_distinct(column)
         found = {c: find_ids(stack.ids, self.cells[c]) for c in columns} if stack.ids else {}
         if stack.are_labels:  # They need not be ids at all.
             found = {column: rows for column, rows in found.items() if any(rows)}
         if not found:
             self._check_length(stack)
+            self._check_order(stack, columns, used)
             return list(range(len(self.lines))), next(iter(columns), None), False
         ranked = sorted(found, key=lambda c: -len({r[0] for r in found[c] if len(r) == 1}))
         rows = self._one_each(stack, ranked[0], found[ranked[0]])
@@ -93,10 +95,14 @@ class DesignTable:
         """Return the columns that are named as ids; or else the first, if it has the look."""
         free = [column for column in range(len(self.cells)) if column not in used]
         named = [column for column in free if names_an_id(self.table.header[column])]
-        named = [c for c in named if names_a_person(self.table.header[c]) or self._varies(c)]
+        named = [c for c in named if self._is_of_people(c) or self._varies(c)]
         texts = [c for c in free if self._varies(c) and not any(map(is_number, self.cells[c]))]
         row_names = [0] if not self.table.header[0] and not is_count(self.cells[0]) else []
         return named or row_names or texts
+
+    def _is_of_people(self, column: int) -> bool:
+        # A column named "patient" may hold just yes and no.
+        return names_a_person(self.table.header[column]) and len(set(self.cells[column])) > 2
 
     def _varies(self, column: int) -> bool:
         return 2 * len(set(self.cells[column])) > len(self.lines)
@@ -116,6 +122,28 @@ class DesignTable:
             raise ValueError(
                 f"{self.name} has {len(self.lines):,} rows, but there are {len(stack.X):,} "
                 "subjects. Give it one row for each, in their order."
+            )
+
+    def _check_order(self, stack: Stack, id_columns: list[int], used: list[int]) -> None:
+        """Notice signs that the rows are not in the subjects' order."""
+        in_order = [[row] for row in range(len(self.lines))]
+        for column, cells in enumerate(self.cells):
+            if stack.ids and column not in used and len(set(cells)) == len(cells):
+                found = find_ids(stack.ids, cells)
+                if sorted(found) == in_order != found:
+                    heading = self.table.header[column] or str(column + 1)
+                    raise ValueError(
+                        f"Column {heading!r} of {self.name} fits the subjects' names, but not their "
+                        f"order. If it holds their ids, pass {option('id', heading)}; if not, "
+                        "remove it."
+                    )
+        texts = self.cells[id_columns[0]] if id_columns else stack.ids or []
+        if not is_ascending(texts):
+            whose = f"ids in {self.name}" if id_columns else "subjects' names"
+            doubt(
+                f"The subjects are paired with the design by order, as only one of the two has "
+                f"ids, and the {whose} are not in ascending order.",
+                "Check the pairing.",
             )
 
     def _one_each(self, stack: Stack, column: int, found: list[list[int]]) -> list[int]:

@@ -1,6 +1,7 @@
 """Find each subject's id in the name of its file, its map or its row."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from skfdrsmooth._files.images import SUFFIXES
@@ -30,10 +31,19 @@ def is_count(texts: Sequence[str]) -> bool:
     return numbers in (counts[1:], counts[:-1])
 
 
+def is_ascending(texts: Sequence[str]) -> bool:
+    """Say whether texts are in a person's order, with 2 before 10. A shell's is another."""
+    keys = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), text.casefold()) for text in texts]
+    return keys == sorted(keys)
+
+
 def find_ids(names: Sequence[str], ids: Sequence[str]) -> list[list[int]]:
     """Return the ids that each name holds, by the strictest reading that pairs the most."""
     names, ids = (
-        [_ENDINGS.sub("", text.casefold().replace("\\", "/")) for text in texts]
+        [
+            _ENDINGS.sub("", unicodedata.normalize("NFKC", text).casefold().replace("\\", "/"))
+            for text in texts
+        ]
         for texts in (names, ids)
     )
     readings = [_as_words(names, ids), _as_numbers(names, ids)]

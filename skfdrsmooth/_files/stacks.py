@@ -93,6 +93,8 @@ def clean_subjects(stack: Stack) -> None:
     """Blank what stands for no data, and refuse a subject who is empty or repeats another."""
     X = stack.X
     seen: dict[bytes, str] = {}
+    if n_infinite := np.count_nonzero(np.isinf(X)):
+        doubt(f"{n_infinite:,} of the subjects' values are infinite, and are read as no data.")
     X[np.isinf(X) | no_data.find_codes(X, "the subjects' data")] = np.nan
     for name, row in zip(stack.names, X, strict=True):
         if np.isnan(row).all():

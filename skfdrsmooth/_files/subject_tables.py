@@ -63,6 +63,8 @@ def read_table(sheet: Sheet, id_name: str | None) -> tuple[Stack, list[str], str
     # R and pandas number the rows, and those numbers are nobody's id.
     has_ids = id_column is not None and (id_heading or not is_count(ids))
     if has_ids:
+        if "" in ids:
+            raise ValueError(f"{table.name} has no id in line {lines[ids.index('')]}. Fill it in.")
         names = [f"{each} ({name})" for each, name in zip(ids, names, strict=True)]
         if repeats := [name for row, name in enumerate(names) if ids[row] in ids[:row]]:
             raise ValueError(

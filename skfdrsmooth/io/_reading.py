@@ -167,6 +167,8 @@ class Reading(ABC):
     def _test_subjects(self, stack: Stack) -> None:
         """Pair the subjects with their design, and take the z-scores of its test."""
         options = self.options
+        if options.id and not (options.design or self.kind == "subjects"):
+            raise ValueError(f"{option('id')} names a column of the {option('design')}. Drop it.")
         self.study = read_study(
             stack,
             options.design,

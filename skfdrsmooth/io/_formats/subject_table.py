@@ -42,6 +42,8 @@ class SubjectTableReading(Reading):
             stack, id_heading = subject_tables.read_array(options.path), None
         else:
             stack, self.headings, id_heading = subject_tables.read_table(options.sheet, options.id)
+        if options.id and not options.design and fold(id_heading or "") != fold(options.id):
+            raise ValueError(f"{name} has no column {options.id!r}, which {option('id')} asks for.")
         self.shape = stack.tested.shape
         if options.design:
             self._check_against_design(options.design, stack)
