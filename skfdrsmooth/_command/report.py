@@ -51,13 +51,14 @@ def render(findings: Findings, pictures: dict[str, str]) -> str:
             :, [name.casefold() != f"peak_{settings['group']}".casefold() for name in shown]
         ]
     headings = _HEADINGS | ({} if by_posterior else {"expected_false": "Expected false, at most"})
+    claimed = shown.loc[shown["at_least_true"] > 0, ["region", "size", "at_least_true"]]
     name = printable(reading.options.path.name)
     if reading.options.more_paths:
         name += f" and {count(len(reading.options.more_paths), 'more file')}"
     return environment.from_string(source).render(
         **summary,
         name=name,
-        largest=shown[["size", "at_least_true"]].head(1).to_dict("records"),
+        claimed=claimed.head(1).to_dict("records"),
         statistics=reading.statistic.family.described,
         signed=reading.signed,
         by_posterior=by_posterior,

@@ -133,9 +133,9 @@ class DesignTable:
                 if sorted(found) == in_order != found:
                     heading = self.table.header[column] or str(column + 1)
                     raise ValueError(
-                        f"Column {heading!r} of {self.name} fits the subjects' names, but not their "
-                        f"order. If it holds their ids, pass {option('id', heading)}; if not, "
-                        "remove it."
+                        f"Column {heading!r} of {self.name} fits the subjects' names, but not "
+                        f"their order. If it holds their ids, pass {option('id', heading)}; "
+                        "if not, remove it."
                     )
         texts = self.cells[id_columns[0]] if id_columns else stack.ids or []
         if not is_ascending(texts):
