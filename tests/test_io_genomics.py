@@ -225,3 +225,35 @@ def test_narrow_peaks_have_logarithms_of_p_with_minus_one_for_none():
 def test_plink_genotypes_are_not_called_a_faulty_bed_file():
     Path("in.bed").write_bytes(b"\x6c\x1b\x01\xff\x00")
     assert "PLINK file of genotypes" in refusal("in.bed")
+
+
+@pytest.mark.parametrize(
+    ("heading", "labels", "shuffled", "on_a_grid"),
+    [
+        ("unit", [1, 2, 3], False, False),
+        ("unit", [1, 2, 3], True, True),
+        ("hg19chrc", [1, 2, 3], True, False),
+        ("unit", ["1", "2", "X"], True, False),
+        ("unit", ["scaffold_1", "scaffold_7", "scaffold_9"], True, False),
+    ],
+)
+def test_chromosomes_under_any_name_are_not_interleaved(heading, labels, shuffled, on_a_grid):
+    at = np.tile(np.arange(100) * 10, 3) + (0 if on_a_grid else np.repeat([0, 3, 6], 100))
+    frame = pd.DataFrame({heading: np.repeat(labels, 100), "BP": at, "z": LINE})
+    path = table(**(frame.sample(frac=1, random_state=0) if shuffled else frame))
+    flags = ("--column", "z", "--position", "BP")
+    assert f"--group {heading}" in refusal(path, *flags)
+    np.testing.assert_allclose(read_quietly(path, *flags, "--group", heading).z, LINE)
+
+
+def test_positions_that_restart_are_announced_and_labels_along_one_line_are_not():
+    at, flags = np.arange(300), ("--column", "z", "--position", "BP")
+    read_warned("3 overlapping series", table(BP=at % 100, z=LINE), *flags)
+    frame = pd.DataFrame({"BP": at, "z": LINE, "gene": at // 30, "n": at % 3, "build": 38})
+    for rows in at, at[::-1], np.roll(at, 90), np.random.default_rng(0).permutation(at):
+        np.testing.assert_allclose(read_quietly(table(**frame.iloc[rows]), *flags).z, LINE)
+
+
+def test_na_is_not_advised_for_a_position():
+    path = table(BP=[*range(299), "12kb"], z=LINE)
+    assert "or remove the row" in refusal(path, "--column", "z", "--position", "BP")

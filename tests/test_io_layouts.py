@@ -177,3 +177,20 @@ def test_ids_in_a_code_page_come_back_as_they_were(encoding, ids):
         summary = analyse(path, "--column", "z", "--id", "code", "--edges", "e.csv")
     assert summary["n_edges"] == 1
     assert list(pd.read_csv("out/results.csv")["code"]) == ids
+
+
+@pytest.mark.parametrize(
+    "index", [pd.Index(np.arange(20) * 7 % 20 + 1001, name="id"), [f"r{i}" for i in range(20)]]
+)
+@pytest.mark.parametrize("with_index", [True, False])
+def test_whole_numbers_in_any_order_round_decimals_are_labels(index, with_index):
+    pd.DataFrame(GRID, index, np.arange(30) * 7 % 30).to_csv("in.csv", index=with_index)
+    np.testing.assert_array_equal(read_warned("whole numbers", "in.csv").z, GRID.ravel())
+
+
+def test_groups_beside_an_array_are_labels_but_a_row_of_zeros_and_whole_scores_are_not():
+    np.save("in.npy", np.c_[np.arange(20) % 2, GRID])
+    np.testing.assert_array_equal(read_warned("whole numbers", "in.npy").z, GRID.ravel())
+    for z in GRID.round(), GRID.round(1), np.c_[np.zeros(20), GRID]:
+        np.save("in.npy", z)
+        assert len(read_quietly("in.npy").z) == z.size

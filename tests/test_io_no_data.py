@@ -6,6 +6,8 @@ from command_helpers import read, read_quietly, read_warned, refusal
 from sample_files import CAPS, CUBE, LINE, POINTS, image, lines, mesh, surface_map, table
 from scipy import ndimage, stats
 
+from skfdrsmooth._files.no_data import find_codes
+
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 NOISE = np.random.default_rng(1).normal(size=(16, 16, 16))
@@ -95,3 +97,33 @@ def test_discrete_p_values_are_not_taken_for_selected_ones():
     counts = np.random.default_rng(0).binomial(10, 0.5, 500)
     p = np.minimum(2 * stats.binom(10, 0.5).cdf(np.minimum(counts, 10 - counts)), 1)
     assert len(read(table(p=p), "--statistic", "p").z) == 500
+
+
+@pytest.mark.parametrize("codes", [[255], [127, -128], [77, 77], [-500, -500, 4095, 4095, 255]])
+def test_whole_numbers_far_outside_the_rest_are_codes(codes):
+    found = read_warned("code for no data", table(z=np.append(LINE, codes))).z
+    np.testing.assert_allclose(found, np.append(LINE, [np.nan] * len(codes)))
+
+
+def test_caps_and_the_top_of_a_range_of_counts_are_no_codes():
+    assert np.isfinite(read_quietly(table(z=np.append(LINE, [38, 38, 150]))).z).all()
+    path = table(lp=np.append(-np.log10(stats.norm.sf(LINE)), [300, 300]))
+    assert np.isfinite(read_quietly(path, "--statistic", "log10p").z).all()
+    assert not find_codes(np.arange(1024.0) % 256, "counts").any()
+
+
+def test_an_antisymmetric_matrix_is_announced():
+    z = GRID[:, :20] - GRID[:, :20].T
+    read_warned("antisymmetric", matrix(z))
+    read_warned("antisymmetric", matrix(stats.norm.sf(z)), "--statistic", "p")
+    read_quietly(matrix(np.where(np.tri(20), np.nan, z)))
+
+
+def test_a_mask_of_probabilities_is_announced():
+    path, chance = image("in.nii", NOISE), np.where(BRAIN, 0.9, abs(NOISE) / 100)
+    read_warned("Threshold it", path, "--mask", image("mask.nii", chance))
+    on_mesh = (surface_map("in.gii", ("none", np.float32(CAPS))), "--surface", mesh())
+    mask = surface_map("mask.gii", ("none", np.float32(stats.norm.cdf(CAPS))))
+    read_warned("Threshold it", *on_mesh, "--mask", mask)
+    for values in chance > 0.45, BRAIN * (3 + abs(NOISE)), BRAIN * np.where(NOISE > 0, 2, 2035):
+        assert len(read_quietly(path, "--mask", image("mask.nii", values)).z) == BRAIN.sum()

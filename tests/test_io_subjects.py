@@ -240,3 +240,27 @@ def test_results_of_another_test_are_not_written_as_this_one():
     select = SelectSmoothFDR(FDRSmoother(tests.adjacency), n_resamples=50).fit(tests.X)
     with pytest.raises(ValueError, match="X, y and confounds"):
         tests.write(select, "out")
+
+
+def test_covariates_among_the_nodes_are_named(tmp_path):
+    nodes, path = pd.DataFrame(ROWS).add_prefix("g"), tmp_path / "in.csv"
+    nodes.assign(age=ROWS[:, 0] + 30, group=ILL * 1).to_csv(path, index=False)
+    with pytest.raises(ValueError, match=r"'age', 'group'.*design"):
+        read_map(path, subjects=True)
+    nodes.assign(score=ROWS[:, 0] + 30, apoe4=ILL * 1).to_csv(path, index=False)
+    read_warned("'score', 'apoe4'", path, "--subjects")
+    for values in nodes.round(1), nodes.round():
+        values.to_csv(path, index=False)
+        read_quietly(path, "--subjects")
+
+
+def test_a_header_of_unsorted_numbers_is_no_subject(tmp_path):
+    pd.DataFrame(ROWS, columns=np.arange(120) * 7 % 120).to_csv(tmp_path / "in.csv", index=False)
+    assert read_warned("names of the nodes", tmp_path / "in.csv", "--subjects").X.shape == (12, 120)
+
+
+def test_na_is_not_advised_for_a_design(tmp_path):
+    np.save(tmp_path / "in.npy", ROWS)
+    design = files.table(tmp_path / "design.tsv", group=GROUPS, age=[*range(70, 81), "89+"])
+    with pytest.raises(ValueError, match="Write a number there, or leave that subject out"):
+        read_map(tmp_path / "in.npy", subjects=True, design=design, target="group", confounds="age")

@@ -34,6 +34,21 @@ def is_axis(line: np.ndarray, inner: np.ndarray) -> bool:
     return bool(n_turns and (is_even or is_off_the_scale or is_unlike_the_rest))
 
 
+def is_numbering(line: np.ndarray, rest: np.ndarray) -> bool:
+    """Say whether `line` is whole numbers in any order, such as ids, beside a map of decimals."""
+    line = line[np.isfinite(line)]
+    # One value all along is a background, and the corner may belong to a diagonal.
+    if len(line) < 3 or (line % 1).any() or np.ptp(line[1:]) == 0:
+        return False
+    rest = rest[np.isfinite(rest)]
+    if 2 * len(np.unique(line)) > len(line):  # So varied a line is not of the map's background.
+        rest = rest[rest != 0]
+    if not len(rest) or np.mean(rest % 1 > 0) < 0.7:
+        return False
+    # A few rounded statistics can all be whole by chance.
+    return bool(len(line) > 5 or abs(line).max() > 2 * abs(rest).max() + 3)
+
+
 def _count_turns(values: np.ndarray) -> int:
     steps = np.diff(values)
     return int(np.count_nonzero(np.diff(np.sign(steps[steps != 0]))))

@@ -33,6 +33,24 @@ def is_foreground(values: np.ndarray) -> np.ndarray:
     return (values != 0) & ~np.isnan(values)
 
 
+def inside_mask(values: np.ndarray, name: str) -> np.ndarray:
+    """Return the cells that a mask selects, and warn if it holds probabilities or weights."""
+    inside = is_foreground(values)
+    size = abs(values[inside & np.isfinite(values)].astype(float))
+    # Whole numbers may be the labels of an atlas.
+    if (size % 1).any() and size.min() < (top := size.max()):
+        is_faint = size < (0.1 if top < 1.01 else 0.01) * top
+        if inside.all() or is_faint.mean() > 0.05:
+            doubt(
+                f"The mask, {name}, holds fractions from {size.min():.2g} to {top:.2g}, like a map "
+                f"of probabilities. Any value but 0 counts as inside, so it selects "
+                f"{inside.sum():,} of its {inside.size:,} places.",
+                f"Threshold it first: save it with 1 where it is over {top / 2:.2g}, say, and "
+                "with 0 elsewhere.",
+            )
+    return inside
+
+
 def find_tests(
     values: np.ndarray, inside: np.ndarray | None, statistic: Statistic, name: str, space: Space
 ) -> tuple[np.ndarray, np.ndarray]:

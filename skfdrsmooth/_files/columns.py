@@ -32,6 +32,8 @@ class Column:
 class Numbers(Column):
     """Floats, with NaN where a cell is missing. `mark` is the decimal mark where either fits."""
 
+    otherwise = "NA"  # what to do about a cell for which there is no number
+
     def __init__(self, table: Table, index: int, mark: str | None = None) -> None:
         super().__init__(table, index)
         self.mark = "," if has_decimal_commas(table.first.columns[index]) else mark
@@ -46,7 +48,9 @@ class Numbers(Column):
         self._stored += self._parse(cells, lines).tobytes()
 
     def _parse(self, cells: Sequence[str], lines: np.ndarray) -> np.ndarray:
-        return parse_numbers(cells, lambda row: self.table.place(lines[row], self.index), self.mark)
+        return parse_numbers(
+            cells, lambda row: self.table.place(lines[row], self.index), self.mark, self.otherwise
+        )
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -69,6 +73,12 @@ class Numbers(Column):
                 f"needs a {'whole ' if whole else ''}number there. Fill it in, or remove the row."
             )
         return values.astype(np.int64) if whole else values
+
+
+class Required(Numbers):
+    """Numbers that no row can do without, such as positions, so that NA is no remedy."""
+
+    otherwise = "remove the row"
 
 
 class PValues(Numbers):

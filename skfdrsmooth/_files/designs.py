@@ -18,6 +18,7 @@ from skfdrsmooth._files.wording import doubt, option
 from skfdrsmooth._warn import collect_warnings
 
 PAIRED_DATA = "Subjects must be independent: for paired data, give each pair's difference."
+_LEAVE_OUT = "leave that subject out of both the input and the design"
 
 
 class DesignTable:
@@ -73,14 +74,12 @@ class DesignTable:
             # Among labels, "none" is a group, as of those who had no treatment.
             is_label = not is_numeric and fold(cell) == "none"
             if (is_missing(cell) and not is_label) or fold(cell).lstrip("+-") == "inf":
-                raise ValueError(
-                    f"{place(index)} has no value. Fill it in, or leave that subject out of both "
-                    "the input and the design."
-                )
+                raise ValueError(f"{place(index)} has no value. Fill it in, or {_LEAVE_OUT}.")
         if not is_numeric:
             self._check_spelling(cells, name)
             return pd.Series(cells, name=name, dtype=object)
-        numbers = parse_numbers(cells, place, "," if has_decimal_commas(cells) else None)
+        mark = "," if has_decimal_commas(cells) else None
+        numbers = parse_numbers(cells, place, mark, _LEAVE_OUT)
         with collect_warnings():
             codes = np.flatnonzero(no_data.find_codes(numbers, name))
         if len(codes):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skfdrsmooth._files.columns import Labels, Numbers, Texts, collect
+from skfdrsmooth._files.columns import Labels, Required, Texts, collect
 from skfdrsmooth._files.headers import first_data_row, fold, header_above, matches
 from skfdrsmooth._files.images import plain_name
 from skfdrsmooth._files.limits import MAX_EDGES
@@ -80,9 +80,9 @@ def _join_edges(
     start = first_data_row(sheet) if ids is None else _first_edge(sheet, ids)
     edges = Table(sheet, header_above(sheet, sheet.top, start), start)
     end_columns, weight_column = _choose_columns(edges, n_rows)
-    weights = None if weight_column is None else Numbers(edges, weight_column)
+    weights = None if weight_column is None else Required(edges, weight_column)
     if ids is None:
-        numbers = [Numbers(edges, column, ".") for column in end_columns]
+        numbers = [Required(edges, column, ".") for column in end_columns]
         try:
             lines = collect(edges, [*numbers, weights]).lines
             pairs = np.column_stack([end.require(lines, whole=True) for end in numbers])

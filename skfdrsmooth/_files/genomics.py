@@ -3,12 +3,18 @@
 import re
 from typing import Any
 
+import numpy as np
+
 from skfdrsmooth._files.names import column_role, column_roles
+from skfdrsmooth._files.numbers import is_missing
 from skfdrsmooth._files.tables import Table
 
 # The names that PLINK and REGENIE give to the row of the variant itself.
 _MAIN_TESTS = ("ADD", "ALLELIC", "DOM", "REC", "HET")
 _OF_LABELS = ("chromosome", "test", "slide")
+_SEQUENCE_HEADING = r"chr(?!omat|on)|scaff|contig(?!u)|linkage|^lg$"
+_SEQUENCE_LABEL = r"(chr|chrom|chromosome|scaffold|contig|ctg|lg|n[ctw])[\W_]?(\d|[xyzwivm]+$|un).*"
+_MAX_LABEL_COLUMNS = 20  # Each is collected in full, and a table may have thousands of genotypes.
 
 
 def roles_of(table: Table) -> dict[str, int]:
@@ -63,3 +69,60 @@ def main_test(heading: str, tests: list[str]) -> str | None:
     """Return the condition that picks the variants' own rows, if they are among others."""
     own = [test for main in _MAIN_TESTS for test in sorted(tests) if test.startswith(main)]
     return f"{heading}={own[0]}" if own and len(tests) > 1 else None
+
+
+def label_columns(table: Table) -> list[int]:
+    """Return the columns that could say where a row belongs: they repeat, and hold no fractions."""
+    samples = [cells[:5000] for cells in table.first.columns]
+    return [
+        index
+        for index, cells in enumerate(samples)
+        if 2 * len(distinct := set(cells)) <= len(cells)
+        and not any(re.fullmatch(r"\s*-?\d*[.,]0*[1-9][-+\deE]*\s*", cell) for cell in distinct)
+    ][:_MAX_LABEL_COLUMNS]
+
+
+def are_chromosomes(heading: str, labels: list[str]) -> bool:
+    """Say whether a column names several chromosomes, going by its labels or part of its name."""
+    names = {label.casefold() for label in labels if not is_missing(label)}
+    n_named = sum(re.fullmatch(_SEQUENCE_LABEL, name) is not None for name in names)
+    autosomes = {str(number) for number in range(1, 23)}
+    return len(names) > 1 and (
+        re.search(_SEQUENCE_HEADING, heading.casefold()) is not None
+        or 2 * n_named > len(names)
+        or names >= {"1", "2", "x"}
+        or names >= {"i", "ii", "iii", "iv", "v", "x"}
+        or names - {"23", "24", "25", "26"} == autosomes
+    )
+
+
+def are_separate_lines(codes: np.ndarray, positions: np.ndarray, rows: np.ndarray) -> bool:
+    """Say whether positions start afresh for each label. All three are in order of position."""
+    n_labels, changes = len(np.unique(codes)), np.diff(codes) != 0
+    # Labels of stretches of one line, such as genes, hardly alternate along it.
+    if changes.sum() <= max(n_labels, len(codes) / 20) or len(codes) < 4 * n_labels:
+        return False
+    in_file = np.argsort(rows)
+    if _runs_one_way(np.diff(positions[in_file])):
+        return False
+    by_label = np.lexsort((rows, codes))
+    if _runs_one_way(np.diff(positions[by_label])[np.diff(codes[by_label]) == 0]):
+        return True
+    # In shuffled rows, the sign is that positions recur, but never under one label.
+    by_label = np.argsort(codes, kind="stable")
+    recurs = (np.diff(positions[by_label]) == 0) & (np.diff(codes[by_label]) == 0)
+    return bool(np.mean(np.diff(positions) == 0) > 0.3 and not recurs.any())
+
+
+def count_restarts(positions: np.ndarray, rows: np.ndarray) -> int:
+    """Count how often sorted positions go back, in the file, to cover the same ground again."""
+    in_file = np.argsort(rows)
+    runs = np.empty(len(rows), dtype=np.int64)
+    runs[in_file] = np.cumsum(np.append(0, np.diff(positions[in_file]) < 0))
+    n_restarts = int(runs.max())
+    is_interleaved = np.count_nonzero(np.diff(runs)) > max(3 * n_restarts, len(rows) / 5)
+    return n_restarts if is_interleaved and 20 * n_restarts <= len(rows) else 0
+
+
+def _runs_one_way(steps: np.ndarray) -> bool:
+    return bool((steps >= 0).all() or (steps <= 0).all())

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skfdrsmooth._files.axes import is_axis, names_an_axis
+from skfdrsmooth._files.axes import is_axis, is_numbering, names_an_axis
 from skfdrsmooth._files.headers import check_titles, find_header
 from skfdrsmooth._files.images import reading
 from skfdrsmooth._files.limits import MAX_TESTS, check_limit, check_tests, describe_shape
@@ -26,6 +26,8 @@ from skfdrsmooth._files.wording import doubt, option
 
 # Numbers under this many unrelated names are a matrix of channels or the like, not a table.
 WIDE = 30
+
+_STEADY, _WHOLE = "rises or falls steadily", "holds only whole numbers, beside decimals"
 
 
 class Matrix(NamedTuple):
@@ -80,11 +82,11 @@ def read_matrix(sheet: Sheet) -> Matrix:
     names = [] if header is None else [""] * (sheet.width - len(header.cells)) + header.cells
     if header is None:
         check_titles(sheet, line)
-    if not names and labels_the_columns(body):
+    if not names and (reason := labels_the_columns(body)):
         line, names = sheet.top[start].line + 1, body.pop(0)
         doubt(
-            f"Line {line - 1} of {sheet.name} rises or falls steadily, so it is taken for a header "
-            "that labels an axis, and not for statistics."
+            f"Line {line - 1} of {sheet.name} {reason}, so it is taken for a header that labels an "
+            "axis, and not for statistics."
         )
     is_text = not any(is_number(cells[0]) or is_missing(cells[0]) for cells in body)
     first = int(len(names) > 1 and (not names[0] or is_text))
@@ -202,14 +204,23 @@ def _without_margins(matrix: Matrix, filled: np.ndarray, name: str) -> Matrix:
     return kept
 
 
-def labels_the_columns(rows: list[list[str]]) -> bool:
-    """Say whether the first row is an axis. Its first cell may be a corner, and hold anything."""
+def labels_the_columns(rows: list[list[str]]) -> str:
+    """Say why the first row is labels, if it is. Its first cell may be a corner of any kind."""
     if len(rows) < 2:
-        return False
+        return ""
     if rows[0] == ["0", "1"] and not rows[1][1].removeprefix("-").isdecimal():  # from pandas
-        return True
+        return _STEADY
     top, below = (_loose_numbers(cells[:500]) for cells in rows[:2])
-    return len(top) == len(below) and any(is_axis(top[i:], below[i:]) for i in (0, 1))
+    if len(top) != len(below):
+        return ""
+    if is_axis(top, below):
+        return _STEADY
+    return _why_labels(top[1:], below[1:], below[1:])
+
+
+def _why_labels(line: np.ndarray, inner: np.ndarray, rest: np.ndarray) -> str:
+    """Say why a line is labels, if it is. `inner` is one line of the map, which is `rest`."""
+    return _STEADY if is_axis(line, inner) else _WHOLE if is_numbering(line, rest) else ""
 
 
 def _loose_numbers(cells: Sequence[str]) -> np.ndarray:
@@ -227,25 +238,30 @@ def _without_axes(matrix: Matrix, name: str, is_matrix: bool) -> Matrix:
         return matrix
     n_rows, n_columns = values.shape
     inner_row = values[max(n_rows // 2, 1)]
-    rows = [i for i in {0, n_rows - 1} if is_axis(values[i, 1:], inner_row[1:])]
-    body = np.delete(np.arange(n_rows), rows)
+    rest = values[1 : max(n_rows - 1, 2), min(2, n_columns - 1) : max(n_columns - 1, 3)]
+    rows = {
+        i: why for i in (0, n_rows - 1) if (why := _why_labels(values[i, 1:], inner_row[1:], rest))
+    }
+    body = np.delete(np.arange(n_rows), list(rows))
     inner_column = values[body, max(n_columns // 2, 1)]
     ends = sorted({0, min(1, n_columns - 1), n_columns - 1})
-    columns = [j for j in ends if is_axis(values[body, j], inner_column)]
+    columns = {j: why for j in ends if (why := _why_labels(values[body, j], inner_column, rest))}
     if not rows and not columns:
         return matrix
     if columns and not (is_matrix or rows):
+        first = min(columns)
         raise ValueError(
-            f"{_spell('column', columns[0])} of {name} rises or falls steadily, like ids or "
+            f"{_spell('column', first)} of {name} {columns[first]}, like ids or "
             f"positions. For a table, choose the statistic with {option('column')}; for a matrix, "
             "remove that column of labels."
         )
-    for line in [_spell("row", i) for i in rows] + [_spell("column", j) for j in columns]:
-        doubt(
-            f"{line} of {name} rises or falls steadily, so it is left out as the labels of an "
-            "axis, such as time or frequency."
-        )
-    return matrix.part(body, np.delete(np.arange(n_columns), columns))
+    for what, found in ("row", rows), ("column", columns):
+        for index, why in found.items():
+            doubt(
+                f"{_spell(what, index)} of {name} {why}, so it is left out as the labels of an "
+                "axis, such as ids, times or frequencies."
+            )
+    return matrix.part(body, np.delete(np.arange(n_columns), list(columns)))
 
 
 def _spell(what: str, index: int) -> str:

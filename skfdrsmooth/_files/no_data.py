@@ -8,6 +8,8 @@ from skfdrsmooth._files.wording import doubt
 _NINES = [99, 999, 9999, 99999, 999999, 9999999, 99999999, 99.9, 99.99, 999.9, 999.99, 9999.9]
 _NINES += [9999.99, 8888]
 _CODES = [*_NINES, *(-code for code in _NINES), -32768, -32767, 32767, 65535, -(2**31), 2**31 - 1]
+_BYTE_LIMITS = (127, 128, 255)  # With either sign. Unlike the codes above, they are common counts.
+_LARGEST_Z = 40  # No p-value gives more, so programs cap z here or below.
 _FILL_VALUES = 1e20  # NetCDF's, and the largest floats.
 _MAX_COUNTED = 500_000
 
@@ -24,6 +26,8 @@ def find_codes(values: np.ndarray, source: str, *, signed: bool = True) -> np.nd
         # A lone -9 may well be a statistic.
         if n_near == n_equal and not (signed and code == -9 and n_equal == 1):
             found |= _single(values) == code
+    for code in _stray_whole_numbers(values, ~found & np.isfinite(values), signed):
+        found |= values == code
     if found.any():
         listed = " or ".join(f"{code:g}" for code in np.unique(values[found])[:3])
         doubt(
@@ -32,6 +36,32 @@ def find_codes(values: np.ndarray, source: str, *, signed: bool = True) -> np.nd
             "If they are statistics, write their true values.",
         )
     return found
+
+
+def _stray_whole_numbers(values: np.ndarray, among: np.ndarray, signed: bool) -> list[float]:
+    """Return up to three whole numbers that are over twice the size of all the other values."""
+    far, strays, n_apart = values[among & (abs(values) > _LARGEST_Z / 2)], list[float](), 0
+    while len(far) and len(strays) < 3:
+        top = float(far[abs(far).argmax()])
+        if top % 1 or abs(top) <= _LARGEST_Z:
+            break
+        strays.append(top)
+        far = far[far != top]
+        if abs(top) > 2 * abs(far).max(initial=0):
+            n_apart = len(strays)
+    if not (strays := strays[:n_apart]):
+        return []
+    rest = values[among & (abs(values) < abs(strays[-1]))]
+    distinct = np.unique(rest[:: len(rest) // _MAX_COUNTED + 1])
+    among_decimals = np.count_nonzero(distinct % 1) >= 10
+
+    def is_code(value: float) -> bool:
+        if not signed and 300 <= value <= 324:  # Where -log10 p is capped, as p underflows.
+            return False
+        signs = among_decimals, np.count_nonzero(values == value) > 1, abs(value) in _BYTE_LIMITS
+        return len(distinct) > 2 and sum(map(bool, signs)) >= 2
+
+    return list(filter(is_code, strays))
 
 
 def find_backdrop(values: np.ndarray, statistic: Statistic, source: str, advice: str) -> np.ndarray:

@@ -67,11 +67,15 @@ def tiny_numbers(cells: Sequence[str], values: np.ndarray, offset: int) -> dict[
 
 
 def parse_numbers(
-    cells: Sequence[str], place: Callable[[int], str], mark: str | None = None
+    cells: Sequence[str],
+    place: Callable[[int], str],
+    mark: str | None = None,
+    otherwise: str = "NA",
 ) -> np.ndarray:
     """Return floats, with NaN for missing cells. `place` says where a cell is, for a message.
 
-    `mark` is the decimal mark to assume where either would do, as in 1,234 or 1.234.
+    `mark` is the decimal mark to assume where either would do, as in 1,234 or 1.234. `otherwise`
+    is what the user can do about a cell for which there is no number.
     """
     # Python would read 1_2 as 12.
     if mark != "," and "_" not in "".join(cells):
@@ -92,7 +96,8 @@ def parse_numbers(
 
     if not (point | comma).all():
         raise ValueError(
-            f"{quote(~(point | comma))}, which is not a number. Write a number there, or NA."
+            f"{quote(~(point | comma))}, which is not a number. Write a number there, or "
+            f"{otherwise}."
         )
     if not point.all() and not comma.all():
         raise ValueError(

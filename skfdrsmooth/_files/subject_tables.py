@@ -1,6 +1,7 @@
 """Read subjects by nodes from text or from NumPy's format."""
 
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +12,17 @@ from skfdrsmooth._files.matrices import labels_the_columns, open_npy
 from skfdrsmooth._files.numbers import has_decimal_commas, is_missing, is_number, parse_numbers
 from skfdrsmooth._files.pairing import is_count, names_an_id
 from skfdrsmooth._files.stacks import Stack
-from skfdrsmooth._files.tables import Table
+from skfdrsmooth._files.tables import Table, list_names
 from skfdrsmooth._files.text import Sheet
 from skfdrsmooth._files.wording import doubt, option
 
 _A_SUBJECT = re.compile(
     r"(sub|subj|subject|participant|patient|sample|gsm)[\W_]?\d+", re.IGNORECASE
+)
+_A_COVARIATE = re.compile(
+    r"age([ _.(]+(at|in|y|m).*)?|sex|gender|(fe)?male|group|condition|treatment|diagnosis|dx"
+    r"|cohort|site|scanner|batch|handedness|education|bmi|iq|e?tiv|icv|mean[ _.]?fd",
+    re.IGNORECASE,
 )
 
 
@@ -75,6 +81,46 @@ def read_table(sheet: Sheet, id_name: str | None) -> tuple[Stack, list[str], str
     return stack, headings, id_heading
 
 
+def check_no_covariates(X: np.ndarray, headings: list[str], name: str) -> None:
+    """Refuse columns that are named as covariates, and warn of others that are unlike the nodes."""
+    advice = f"Move groups and confounds to the file of {option('design')}"
+    if named := list(filter(_A_COVARIATE.fullmatch, headings)):
+        raise ValueError(
+            f"{name} has columns that are named like covariates, but would be tested as nodes: "
+            f"{list_names(named)}. {advice}; or if they are nodes, rename them."
+        )
+    if len(odd := np.flatnonzero(_are_whole_among_decimals(X) | _are_named_apart(headings))):
+        listed = list_names([headings[j] if headings else f"column {j + 1}" for j in odd])
+        doubt(
+            f"Some columns of {name} are unlike the rest in name or in holding whole numbers, as "
+            f"covariates and ids are, but are tested as nodes: {listed}.",
+            f"{advice}, and name a column of ids 'subject'.",
+        )
+
+
+def _are_whole_among_decimals(X: np.ndarray) -> np.ndarray:
+    sample = X[:: len(X) // 50 + 1]
+    is_whole = np.isfinite(sample) & (sample == np.round(sample))
+    found = (is_whole | np.isnan(sample)).all(axis=0)
+    if found.mean() > 0.5:
+        return np.zeros_like(found)
+    # Rounded or sparse measurements can give a column of whole numbers by chance.
+    share = (is_whole[:, ~found].sum() + 1) / is_whole[:, ~found].size
+    found &= share ** is_whole.sum(axis=0) * len(found) < 1e-4
+    return found & (np.fmax.reduce(sample) > np.fmin.reduce(sample))
+
+
+def _are_named_apart(headings: list[str]) -> np.ndarray | bool:
+    """Return the few names that stand before or after a numbered series."""
+    forms = np.array([re.sub(r"[-.]?\d+([.,]\d+)?", "0", heading) for heading in headings])
+    usual, count = Counter(forms).most_common(1)[0] if headings else ("", 0)
+    if count < max(10, 0.8 * len(forms)):
+        return False
+    first, last = np.flatnonzero(forms == usual)[[0, -1]]
+    is_word = np.array(["0" not in form for form in forms])
+    return is_word & (forms != usual) if last - first + 1 == count else False
+
+
 def transposed(name: str, reason: str, otherwise: str = "") -> ValueError:
     """Return the error for nodes by subjects."""
     return ValueError(
@@ -96,11 +142,12 @@ def _open(sheet: Sheet) -> Table:
     body = [row.cells for row in sheet.top[start:] if any(row.cells)]
     if header is None and len(body) > 1:
         has_corner = names_an_id(body[0][0]) or (not body[0][0] and all(r[0] for r in body[1:]))
-        if has_corner or labels_the_columns(body):
+        reason = "" if has_corner else labels_the_columns(body)
+        if has_corner or reason:
             header, start = sheet.top[start], start + 1
-            if not has_corner:
+            if reason:
                 doubt(
-                    f"Line {header.line} of {sheet.name} rises or falls steadily, so it is taken "
+                    f"Line {header.line} of {sheet.name} {reason}, so it is taken "
                     "for the names of the nodes, and not for a subject."
                 )
     return Table(sheet, header, start)

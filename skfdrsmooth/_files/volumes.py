@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from skfdrsmooth._checks import import_extra
 from skfdrsmooth._files import afni
-from skfdrsmooth._files.background import Space, find_tests, is_foreground
+from skfdrsmooth._files.background import Space, find_tests, inside_mask
 from skfdrsmooth._files.images import StoredMap, open_image, take_map, take_maps
 from skfdrsmooth._files.limits import describe_shape
 from skfdrsmooth._files.results import unmask
@@ -181,7 +181,7 @@ def _warn_if_unplaced(image: Any, name: str) -> None:
 
 def _mask_on(image: Any, image_name: str, mask_img: Any) -> np.ndarray:
     mask, name = _load(mask_img, "mask_img")
-    inside = is_foreground(_voxels(mask, name, None, is_mask=True).values)
+    inside = inside_mask(_voxels(mask, name, None, is_mask=True).values, name)
     inside, difference = _on_grid(inside, mask, image)
     if difference:
         raise ValueError(

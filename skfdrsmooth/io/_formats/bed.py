@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from skfdrsmooth._files.columns import Labels, Numbers
+from skfdrsmooth._files.columns import Labels, Required
 from skfdrsmooth._files.headers import header_above
 from skfdrsmooth._files.images import plain_name
 from skfdrsmooth._files.neighbours import join_sites, order_by_place, rank_groups
@@ -59,7 +59,7 @@ class BedReading(RowReading):
         is_q = column is not None and chosen == column + 1
         warn_if_corrected(is_q and not table.has_header, tests.statistic, tests.source)
         chromosomes = Labels(table, first)
-        starts, ends = (Numbers(table, first + i, tests.mark or ".") for i in (1, 2))
+        starts, ends = (Required(table, first + i, tests.mark or ".") for i in (1, 2))
         rows, lines, _ = self._collect([*tests.columns, chromosomes, starts, ends])
         if is_logged:
             tests.main.values[tests.main.values == _NO_P_VALUE] = np.nan

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from skfdrsmooth._checks import import_extra
 from skfdrsmooth._files import images, meshes, volumes
-from skfdrsmooth._files.background import Space, find_tests, is_foreground
+from skfdrsmooth._files.background import Space, find_tests, inside_mask
 from skfdrsmooth._files.images import StoredMap
 from skfdrsmooth._files.meshes import Mesh
 from skfdrsmooth._files.results import unmask
@@ -142,7 +142,7 @@ class CiftiReading(Reading):
                 f"The mask, {path.name}, must be a CIFTI file with the grayordinates of the map. "
                 "Make one with wb_command -cifti-create-dense-from-template."
             )
-        return is_foreground(stored.values)
+        return inside_mask(stored.values, path.name)
 
 
 def _read(path: Path, volume: int | None, *, is_mask: bool = False) -> tuple[Any, StoredMap]:

@@ -106,8 +106,21 @@ def _blank_unused_pairs(values: np.ndarray, name: str) -> None:
         ):
             values[cells] = np.nan
             doubt(f"The {part} of {name} holds only {value:g}, so it is left out as unused.")
-    if is_square and np.allclose(values, values.T, equal_nan=True) and np.nanstd(values) > 0:
+    if is_square and (symmetry := _symmetry(values)):
         doubt(
-            f"{name} is symmetric, so each test is counted twice.",
+            f"{name} is {symmetry}, so each test is counted twice.",
             "To count each once, write NaN in one triangle.",
         )
+
+
+def _symmetry(values: np.ndarray) -> str | None:
+    """Say how one triangle repeats the other, if it does."""
+    finite = values[np.isfinite(values)]
+    if not len(finite) or np.ptp(finite) == 0:
+        return None
+    if np.allclose(values, values.T, equal_nan=True):
+        return "symmetric"
+    # Turning a difference round negates z, and takes a one-sided p to 1 - p.
+    if any(np.allclose(values, total - values.T, atol=1e-6, equal_nan=True) for total in (0, 1)):
+        return "antisymmetric"
+    return None

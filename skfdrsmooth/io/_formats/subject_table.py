@@ -64,6 +64,8 @@ class SubjectTableReading(Reading):
                 f"it has {n_rows:,} rows and only {n_columns:,} columns",
                 "If it has them already, give it as text, with a column of ids named 'subject'.",
             )
+        if len(self.shape) == 1:
+            subject_tables.check_no_covariates(stack.X, self.headings, name)
         self._test_subjects(stack)
         _warn_of_zeros(stack.X, name)
         if self.is_npy:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from skfdrsmooth._checks import import_extra, node_numbers
 from skfdrsmooth._files import images, meshes, volumes
-from skfdrsmooth._files.background import Space, find_tests, is_foreground
+from skfdrsmooth._files.background import Space, find_tests, inside_mask
 from skfdrsmooth._files.images import StoredMap
 from skfdrsmooth._files.intents import declared_statistic
 from skfdrsmooth._files.meshes import Mesh
@@ -132,7 +132,7 @@ def _read_mask(path: Path, mesh: Mesh) -> np.ndarray:
     if path.suffix != ".label":
         image = images.open_image(path)
         meshes.check_hemisphere(path.name, meshes.structure_of(path, image), mesh)
-        return is_foreground(_map_on(mesh, image, path.name, None, is_mask=True).values)
+        return inside_mask(_map_on(mesh, image, path.name, None, is_mask=True).values, path.name)
     meshes.check_hemisphere(path.name, meshes.structure_of(path, None), mesh)
     with images.reading(path.name, "a FreeSurfer label"):
         listed = np.atleast_1d(import_extra("nibabel.freesurfer", "neuro").read_label(path))

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from skfdrsmooth._files import neighbours
-from skfdrsmooth._files.columns import Labels, Numbers, Texts
+from skfdrsmooth._files.columns import Labels, Numbers, Required, Texts
 from skfdrsmooth._files.edges import read_neighbours
 from skfdrsmooth._files.headers import find_header
 from skfdrsmooth._files.names import column_role
@@ -55,6 +55,9 @@ class TableReading(RowReading):
             self._join_chain()
         if group is not None:
             self.record.neighbours += f", within each {group.name}"
+        if checks.is_one_line:
+            used = [each.index for each in (*tests.columns, *axes) if each]
+            checks.check_one_line(self.points.to_numpy()[:, 0], self.collected, used)
         if not options.edges and len(axes) < 2:
             checks.check_line(self.z, self.adjacency, self.collected)
         elif not options.edges and group is None:
@@ -109,7 +112,7 @@ class TableReading(RowReading):
             )
         # Bases are whole, so a comma among them marks thousands.
         mark = tests.mark or ("." if position and in_bases else None)
-        return [Numbers(table, column, mark) for column in columns]
+        return [Required(table, column, mark) for column in columns]
 
     def _place_rows(
         self,

@@ -34,11 +34,15 @@ class TableChecks:
             self.positions = Guesses(table, position)
         if "slide" in self.roles and options.coords and group is None:
             self.slides = Labels(table, self.roles["slide"])
+        self.labels: list[Labels] = []  # Any of them may be chromosomes under an unfamiliar name.
+        self.is_one_line = on_a_line and not in_row_order and group is None and chromosome is None
+        if self.is_one_line:
+            self.labels = [Labels(table, index) for index in genomics.label_columns(table)]
 
     @property
     def columns(self) -> list[Column | None]:
         """What to collect."""
-        return [self.tests, self.chromosomes, self.positions, self.slides]
+        return [self.tests, self.chromosomes, self.positions, self.slides, *self.labels]
 
     def check_one_test_per_site(self) -> None:
         """Refuse the rows of covariates, or of other models."""
@@ -72,6 +76,32 @@ class TableChecks:
         selection.check_not_sorted(z, name, advice)
         if not (self.options.position or self.options.coords) and (key := self._sort_key()):
             raise selection.sorted_error(name, f"column {key!r}", advice)
+
+    def check_one_line(self, positions: np.ndarray, collected: np.ndarray, used: list[int]) -> None:
+        """Refuse sorted positions that lie on several lines. `used` are the columns with a job."""
+        name, free = self.table.name, [each for each in self.labels if each.index not in used]
+        named = (each for each in free if genomics.are_chromosomes(each.name, each.labels))
+        restarting = (
+            each
+            for each in free
+            if genomics.are_separate_lines(each.codes[collected], positions, collected)
+        )
+        if found := next(named, None) or next(restarting, None):
+            heading = found.name or str(found.index + 1)
+            raise self._error(
+                f"Column {heading!r} of {name} holds {list_names(found.labels[:4])}, which look "
+                "like chromosomes or other series with positions of their own, but their rows "
+                "would be joined as neighbours. If all lie on one line, remove that column and "
+                "sort the rows by position.",
+                group=heading,
+            )
+        if n_restarts := genomics.count_restarts(positions, collected):
+            doubt(
+                f"The positions in {name} run in {n_restarts + 1:,} overlapping series, like "
+                "chromosomes, whose rows are interleaved as neighbours.",
+                f"Give a column that tells them apart with {option('group')}. If all lie on one "
+                "line, sort the rows by position.",
+            )
 
     def warn_if_slides_overlap(self, points: np.ndarray) -> None:
         """Warn of sorted points that seem to be on several slides, and are not grouped."""
