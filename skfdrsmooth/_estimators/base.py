@@ -245,3 +245,4 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
                 self._rule_.cutoffs = [-self.threshold_, -np.inf]
                 self._units_, self.control_, self.weights_ = Units(), name, None
                 self.control_reason_ = f"The {name} rule was asked for."
+                self._from_first_release_ = True  # whose region tables always used the posteriors

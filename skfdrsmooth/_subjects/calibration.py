@@ -90,7 +90,8 @@ def is_skewed(fit: Fit, design: Design, rng: np.random.Generator) -> bool:
         of_node = (squares * values).sum(axis=0) / (squares.sum(axis=0) + 1e-12) ** 1.5
         return np.array([abs(of_node.mean()), abs(of_node).mean()])
 
-    flipped = [skew(flip_signs(design, rng).signs) for _ in range(SYMMETRY_FLIPS)]
+    flips = (flip_signs(design, rng).signs for _ in range(SYMMETRY_FLIPS))
+    flipped = [skew(signs) for signs in flips if np.ptp(signs)]  # One sign for all changes nothing.
     return bool((skew(np.ones(len(basis))) > np.max(flipped, axis=0)).any())
 
 

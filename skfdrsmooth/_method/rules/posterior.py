@@ -4,13 +4,18 @@ import numpy as np
 
 from skfdrsmooth._method.levels import levels_with_refitted_effects
 from skfdrsmooth._method.rules.base import LevelEstimate, Rule, Scores
-from skfdrsmooth._method.thresholds import posterior_from, posterior_qvalues
+from skfdrsmooth._method.thresholds import (
+    benjamini_hochberg,
+    posterior_from,
+    posterior_qvalues,
+    spread_qvalues,
+)
 
 # Where signals are unmistakable, the paper's rule has room to spare under the level, and fills it
 # with tests that are all but certainly null. Below this posterior, none is worth reporting.
 LEAST_POSTERIOR = 0.1
 # A lone signal cannot raise its own prior, so Bonferroni's bound at this share of the level is
-# enough too. On noise alone, the cautious prior leaves that much of the level unused.
+# enough too.
 BONFERRONI_SHARE = 0.5
 
 
@@ -28,8 +33,15 @@ class PosteriorRule(Rule):
         return [-posterior_from(prior, scores.log_ratio), self.p_values(scores.z)]
 
     def qvalues(self, ranks: list[np.ndarray]) -> list[np.ndarray]:
-        """Return the running mean of the chances of being null, and Bonferroni's bound."""
+        """Return the running mean of the chances of being null, and what p alone supports."""
         posterior, p = -ranks[0], ranks[1]
         if not self.debias:
             return [posterior_qvalues(posterior), np.ones(len(p))]
-        return [posterior_qvalues(posterior, LEAST_POSTERIOR), p * len(p) / BONFERRONI_SHARE]
+        qvalues = posterior_qvalues(posterior, LEAST_POSTERIOR)
+        # For a handful of signals the prior is too cautious. At a level where Benjamini-Hochberg's
+        # list is the longer, it is reported. Adding it at every level would add its errors too.
+        order = np.argsort(p)
+        plain = benjamini_hochberg(p[order])
+        plain[np.searchsorted(np.sort(qvalues), plain, "right") > np.arange(len(p))] = 1
+        by_p = np.minimum(plain, p[order] * len(p) / BONFERRONI_SHARE)
+        return [qvalues, spread_qvalues(by_p, p[order], order)]
