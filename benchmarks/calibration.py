@@ -20,7 +20,7 @@ from skfdrsmooth import FDRSmoother, TwoGroupsFDR
 
 RESULTS = Path(__file__).parents[1] / "doc" / "results"
 LEVELS = [0.01, 0.05, 0.1, 0.2]
-RUNS = 100
+RUNS = 40
 MODELS = {
     "default": FDRSmoother,
     "paper": lambda adjacency: FDRSmoother(adjacency, debias=False, noise_correlation=0),
@@ -28,7 +28,8 @@ MODELS = {
     "two-groups": TwoGroupsFDR,
 }
 SETTINGS = [(graph, noise) for graph in GRAPHS for noise in ("independent", "smooth")]
-SETTINGS += [("grid", noise) for noise in list(NOISES)[2:]] + [("chain", "very smooth")]
+SETTINGS += [("grid", noise) for noise in list(NOISES)[2:-2]]
+SETTINGS += [("chain", noise) for noise in ("very smooth", "partly smooth", "linked")]
 
 
 def measure(model, graph, noise, signal, seeds):
@@ -37,12 +38,14 @@ def measure(model, graph, noise, signal, seeds):
         z, truth, adjacency = draw(graph, noise, signal, seed)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            qvalues = MODELS[model](adjacency).fit(z).qvalues_
+            fitted = MODELS[model](adjacency).fit(z)
+        qvalues = fitted.qvalues_
         bh = stats.false_discovery_control(2 * stats.norm.sf(abs(z))) <= 0.1
         runs.append(
             {level: errors_and_power(qvalues <= level, truth)[0] for level in LEVELS}
             | {"power": errors_and_power(qvalues <= 0.1, truth)[1]}
             | {"BH power": errors_and_power(bh, truth)[1], "warned": bool(caught)}
+            | {"weighted": fitted.control_ == "weighted"}
         )
     runs = pd.DataFrame(runs)
     errors = {f"se {level}": runs[level].sem() for level in LEVELS}
@@ -59,6 +62,7 @@ def summarise(results):
             flag = "!" if (group[level] - 2 * group[f"se {level}"] > 1.1 * level).any() else ""
             row[f"{level:.0%}"] = f"{100 * null[level]:.1f} / {100 * rest[level].max():.1f}{flag}"
         row["power (BH)"] = f"{rest['power'].mean():.2f} ({rest['BH power'].mean():.2f})"
+        row["weighted rule"] = f"{group['weighted'].mean():.0%}"
         rows.append(row | {"warns": f"{group['warned'].mean():.0%}"})
     return pd.DataFrame(rows)
 
@@ -66,7 +70,7 @@ def summarise(results):
 def plot(results):
     figure = Figure(figsize=(8, 3.6), layout="constrained")
     smooth = results["noise"] != "independent"
-    panels = {"Independent noise": results[~smooth], "Smooth noise": results[smooth]}
+    panels = {"Independent noise": results[~smooth], "Correlated noise": results[smooth]}
     for ax, (title, part) in zip(figure.subplots(1, 2, sharey=True), panels.items(), strict=True):
         for chosen, colour, label in (
             (part["signal"] != "none", "C0", "with signal"),

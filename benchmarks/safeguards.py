@@ -1,4 +1,4 @@
-"""What each safeguard contributes, and whether the result hinges on any constant.
+"""What each safeguard contributes, and whether the weights hinge on their constants.
 
 Every row is the default fit with one thing removed or changed, on the same simulated maps.
 """
@@ -16,16 +16,23 @@ from tqdm import tqdm
 from benchmarks.calibration import RESULTS
 from benchmarks.scenarios import draw, errors_and_power
 from skfdrsmooth import AltEstimator, FDRSmoother
-from skfdrsmooth._method import levels, noise
+from skfdrsmooth._method import levels, weights
 
-RUNS = 60
+RUNS = 40
 CASES = {
-    "small regions": ("grid", "independent", "small"),
-    "weak": ("irregular", "independent", "weak"),
-    "strong": ("volume", "independent", "strong"),
-    "islands": ("islands", "independent", "scattered"),
-    "smooth": ("grid", "smooth", "weak"),
-    "smooth, no signal": ("chain", "smooth", "none"),
+    "posterior": {
+        "small regions": ("grid", "independent", "small"),
+        "weak": ("irregular", "independent", "weak"),
+        "strong": ("volume", "independent", "strong"),
+        "islands": ("islands", "independent", "scattered"),
+    },
+    "weighted": {
+        "smooth": ("grid", "smooth and shared", "small"),
+        "very smooth": ("chain", "very smooth", "weak"),
+        "smooth, no signal": ("grid", "smooth and shared", "none"),
+        "partly smooth, no signal": ("chain", "partly smooth", "none"),
+        "linked, no signal": ("chain", "linked", "none"),
+    },
 }
 
 
@@ -35,61 +42,57 @@ def own_histograms(regions, has_data, bins, graph):
     return counts
 
 
-def changes():
-    """Return parameters to set, and parts of `_method` (or `.`: `_estimators`) to replace."""
+def with_own_noise(values, robust_moments=weights.robust_moments):
+    mean, covariance = robust_moments(values)
+    covariance[0, 2] = 0
+    return mean, covariance
 
-    def errors(k):
-        return {"levels.STANDARD_ERRORS": k}
 
-    def given_f1(counts, bins, caution):
-        return levels.cautious_levels(counts, bins.ratio, caution)
-
-    def smallest(effect):
-        return {"alternative": AltEstimator(min_effect=effect)}, {"levels.MIN_EFFECT": effect}
-
-    def floor_times(k):
-        users = ".smoother.penalty_floor", "merging.penalty_floor"
-        return {}, dict.fromkeys(users, lambda *args: k * noise.penalty_floor(*args))
-
+def changes(rule):
+    """Return parameters to set, and parts of `_method` to replace."""
+    if rule == "weighted":
+        return {
+            "default": ({}, {}),
+            "the posterior rule": ({"control": "posterior"}, {}),
+            "equal weights": ({}, {"weights.MAX_GAIN": 0.0}),
+            "own noise left in": ({}, {"weights.robust_moments": with_own_noise}),
+            "no prior": ({}, {"weights.HIGH_PRIOR": 1e-9}),
+            "no check of roughness": ({}, {"weights.roughness_of_size": lambda *_: 1.0}),
+            "full charge for signals": ({}, {"weights.LEAST_CHARGE": 1.0}),
+            **{f"gain {k}": ({}, {"weights.MAX_GAIN": k}) for k in (25, 100)},
+            **{f"half at {k}": ({}, {"weights.CLEAR": k}) for k in (3, 4)},
+        }
+    no_bound = {"BACKGROUND_ERRORS": 1e-3, "REGION_ERRORS": 1e-3, "EXTRA_NULLS": 0.0}
+    given_f1 = {"rules.posterior.levels_with_refitted_effects": levels.cautious_levels}
     return {
         "default": ({}, {}),
         "the paper's method": ({"debias": False, "noise_correlation": 0}, {}),
-        "no smallest effect": smallest(0.0),
-        "no noise correlation": ({"noise_correlation": 0}, {}),
-        "no floor (a quarter of it)": floor_times(0.25),
+        "no smallest effect": (
+            {"alternative": AltEstimator(min_effect=0)},
+            {"levels.MIN_EFFECT": 0},
+        ),
         "no merging": ({}, {"debias.merge_plateaus": lambda plateaus, *_: plateaus}),
         "no counting by neighbours": ({}, {"debias.neighbour_histograms": own_histograms}),
-        "no refit of effects": ({}, {"debias.levels_with_refitted_effects": given_f1}),
-        "no lower bound": ({}, errors(1e-3) | {"levels.EXTRA_NULLS": 0.0}),
-        "no allowance for selection": ({}, {"debias.SELECTION": 1.0}),
-        "no blur": ({}, {"debias.blur": lambda prior, *_: prior}),
-        "no least posterior": ({}, {".base.LEAST_POSTERIOR": 0.0}),
-        "no pooling of small components": ({}, {"smoothing.MIN_COMPONENT": 2}),
-        **{f"smallest effect {effect}": smallest(effect) for effect in (0.75, 1.25)},
-        **{f"floor times {k}": floor_times(k) for k in (0.8, 1.25)},
-        **{f"merging at {r:.0%}": ({}, {"merging.FALSE_REGION_RATE": r}) for r in (0.01, 0.2)},
-        **{f"bound times {k}": ({}, errors(k * levels.STANDARD_ERRORS)) for k in (0.7, 1.4)},
-        **{f"least posterior {p}": ({}, {".base.LEAST_POSTERIOR": p}) for p in (0.05, 0.2)},
-        **{f"selection factor {k}": ({}, {"debias.SELECTION": k}) for k in (2, 4)},
-        **{f"{k} extra nulls": ({}, {"levels.EXTRA_NULLS": k}) for k in (0.5, 2)},
+        "no refit of effects": ({}, given_f1),
+        "no lower bound": ({}, {f"levels.{name}": value for name, value in no_bound.items()}),
+        "no blur": ({}, {"debias.Graph.walk": lambda _, x, scales, stay: [x] * len(scales)}),
     }
 
 
-def measure(name, runs):
-    params, parts = changes()[name]
+def measure(rule, name, runs):
+    params, parts = changes(rule)[name]
     row = {"change": name}
     with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
         for part, replacement in parts.items():
-            where = "_estimators" if part.startswith(".") else "_method."
-            stack.enter_context(mock.patch(f"skfdrsmooth.{where}{part}", replacement))
-        for label, case in CASES.items():
+            stack.enter_context(mock.patch(f"skfdrsmooth._method.{part}", replacement))
+        for label, case in CASES[rule].items():
             maps = (draw(*case, seed) for seed in range(20_000, 20_000 + runs))
             results = [
                 errors_and_power(FDRSmoother(adjacency, **params).fit_predict(z), truth)
                 for z, truth, adjacency in maps
             ]
             fdr, power = np.mean(results, axis=0)
-            row[label] = f"{fdr:.3f}" if case[2] == "none" else f"{fdr:.3f} / {power:.2f}"
+            row[label] = f"{fdr:.2f}" if case[2] == "none" else f"{fdr:.3f} / {power:.2f}"
     return row
 
 
@@ -98,12 +101,13 @@ def main():
     parser.add_argument("--runs", type=int, default=RUNS)
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
-    tasks = [delayed(measure)(name, args.runs) for name in changes()]
-    rows = Parallel(args.jobs, return_as="generator")(tasks)
-    table = pd.DataFrame(tqdm(rows, total=len(tasks), disable=None))
-    print("FDR / power at a 10% level\n" + table.to_string(index=False))
-    if args.runs == RUNS:
-        table.to_csv(RESULTS / "safeguards.csv", index=False)
+    for rule in CASES:
+        tasks = [delayed(measure)(rule, name, args.runs) for name in changes(rule)]
+        rows = Parallel(args.jobs, return_as="generator")(tasks)
+        table = pd.DataFrame(tqdm(rows, total=len(tasks), disable=None))
+        print(f"The {rule} rule: FDR / power at a 10% level\n{table.to_string(index=False)}")
+        if args.runs == RUNS:
+            table.to_csv(RESULTS / f"safeguards_{rule}.csv", index=False)
 
 
 if __name__ == "__main__":

@@ -19,6 +19,10 @@ NOISES = {
     "very smooth": [(1.0, 6.0)],
     "one axis": [(1.0, (0.5, 7.0))],
     "long-tailed": [(0.3, 0.0), (0.4, 2.5), (0.3, 9.0)],
+    "shared": [(0.85, 0.0), (0.15, np.inf)],
+    "smooth and shared": [(0.75, 3.0), (0.25, np.inf)],
+    "partly smooth": [(1.0, 12.0)],  # but independent in the last two thirds of the nodes
+    "linked": [(0.2, 0.0), (0.8, 12.0)],  # and then each z gets a random sign
 }
 
 
@@ -88,7 +92,15 @@ def draw(graph, noise, signal, seed):
     z = truth * sign * rng.normal(kind.size, kind.spread, n)
     for variance, fwhm in NOISES[noise]:
         white = rng.normal(size=n)
-        z += np.sqrt(variance) * (smoother(graph, fwhm) @ white if fwhm else white)
+        if fwhm == np.inf:
+            layer = np.full(n, white[0])
+        else:
+            layer = smoother(graph, fwhm) @ white if fwhm else white
+        if noise == "partly smooth":
+            layer[n // 3 :] = rng.normal(size=n - n // 3)
+        z += np.sqrt(variance) * layer
+    if noise == "linked":
+        z *= rng.choice([-1, 1], n)
     return z, truth, adjacency
 
 

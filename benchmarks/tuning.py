@@ -13,12 +13,12 @@ from benchmarks.scenarios import draw, errors_and_power
 from skfdrsmooth import FDRSmoother, with_node_ids
 from skfdrsmooth.model_selection import BlockKFold
 
-RUNS = 40
-PENALTIES = {"penalty": [0.1, 0.2, 0.4, 0.8, 1.6, 3.2]}
+RUNS = 20
+PENALTIES = {"penalty": [0.1, 0.3, 0.9, 2.7]}
 CHOOSERS = {
-    "BIC": FDRSmoother,
-    "shuffled KFold": lambda A: search(A, KFold(shuffle=True, random_state=0)),
-    "BlockKFold": lambda A: search(A, BlockKFold(A)),
+    "the default": FDRSmoother,
+    "shuffled KFold": lambda A: search(A, KFold(3, shuffle=True, random_state=0)),
+    "BlockKFold": lambda A: search(A, BlockKFold(A, 3)),
 }
 
 
