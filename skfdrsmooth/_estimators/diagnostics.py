@@ -12,11 +12,10 @@ from skfdrsmooth._method.rules import Rule
 from skfdrsmooth.exceptions import InputWarning, NoiseWarning, NullWarning
 
 INFINITE = LARGEST_Z / 100
-# How far the quiet part of a map may be from the null, beside chance: in its centre, and in the
-# logarithm of its spread. Correlated noise wanders much farther, and the weighted rule expects it.
-CENTRE_SLACK, WIDE_SLACK, NARROW_SLACK = 0.2, 0.1, 0.2
-CORRELATED_CENTRE_SLACK, CORRELATED_WIDE_SLACK = 2.5, 0.35
-MOST_EXCUSED = 0.2  # what scattered signals may add to either
+# How far the quiet part of a map may be from the null, beside chance: its centre, and its spread
+# as a factor above and below. Correlated noise wanders farther, and the weighted rule expects that.
+INDEPENDENT_SLACK, CORRELATED_SLACK = (0.2, 1.1, 0.85), (2.5, 1.4, 0.6)
+MOST_EXCUSED = 0.2  # what scattered signals may add to the centre and to the log of the spread
 
 
 def unsigned(u: np.ndarray, null: Any) -> InputWarning | None:
@@ -46,12 +45,13 @@ def null_misfit(u: np.ndarray, prior: np.ndarray, noise: Noise, known: bool) -> 
     shape = max(np.log(tail_spread / spread), 0) + abs(most + least - 2 * centre) / (8 * spread)
     allowed = chance + min(shape, MOST_EXCUSED)
     narrower_side = min(centre - lower, upper - centre) / 0.6745
+    farthest, widest, narrowest = CORRELATED_SLACK if noise.correlation else INDEPENDENT_SLACK
     # Smooth noise is narrow in any one map. Then neighbours differ by far less than the spread.
-    is_smooth = 1 - noise.correlation < min(spread**2 / 1.5, 1)
+    is_smooth = 1 - noise.correlation < spread**2 / 1.5
     if (
-        abs(centre) <= allowed + (CORRELATED_CENTRE_SLACK if noise.correlation else CENTRE_SLACK)
-        and narrower_side <= np.exp(allowed + (CORRELATED_WIDE_SLACK if is_smooth else WIDE_SLACK))
-        and (is_smooth or spread >= np.exp(-NARROW_SLACK - chance))
+        abs(centre) <= farthest + allowed
+        and narrower_side <= widest * np.exp(allowed)
+        and (is_smooth or spread >= narrowest * np.exp(-chance))
     ):
         return None
     problem = (
