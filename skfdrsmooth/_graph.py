@@ -8,6 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from skfdrsmooth._compile import kernel
+
 MAX_ENTRIES = 2**31 - 1  # The kernels index with 32 bits.
 
 
@@ -102,21 +104,40 @@ class Graph:
         return np.bincount(self.components, marked)[self.components]
 
     def walk(self, values: np.ndarray, scales: Sequence[int], stay: float) -> list[np.ndarray]:
-        """Return the mean value where a random walk from each node is after so many steps.
+        """Return the mean value where a random walk from each node is after each rising scale.
 
         At each step it stays with probability `stay`, or else moves in proportion to the weights.
         """
-        joined = self.degrees > 0
-        moves = np.divide(1 - stay, self.degrees, out=np.zeros(self.n_nodes), where=joined)
-        stays, averages = np.where(joined, stay, 1.0), []
-        for step in range(1, max(scales) + 1):
-            moved = self.adjacency @ values
-            moved *= moves
-            moved += stays * values
-            values = moved
-            if step in scales:
-                averages.append(values)
+        matrix, averages = self.adjacency, []
+        for n_steps in np.diff(scales, prepend=0):
+            values = walk_steps(
+                matrix.indptr, matrix.indices, matrix.data, self.degrees, values, n_steps, stay
+            )
+            averages.append(values)
         return averages
+
+
+@kernel
+def walk_steps(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    weights: np.ndarray,
+    degrees: np.ndarray,
+    start: np.ndarray,
+    n_steps: int,
+    stay: float,
+) -> np.ndarray:
+    """Replace each value by its mean after one step, so many times. A lone node stays."""
+    values, moved = start.copy(), start.copy()
+    for _ in range(n_steps):
+        for i in range(len(values)):
+            total = 0.0
+            for entry in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+                total += weights[entry] * values[np.uint32(indices[entry])]
+            if degrees[i] > 0:
+                moved[i] = stay * values[i] + (1 - stay) * total / degrees[i]
+        values, moved = moved, values
+    return values
 
 
 def as_graph(adjacency: Any) -> Graph:

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 from sklearn.feature_extraction.image import grid_to_graph
 from sklearn.neighbors import kneighbors_graph
 
-from skfdrsmooth._graph import as_adjacency
+from skfdrsmooth._graph import Graph, as_adjacency
 from skfdrsmooth.graphs import (
     chain_graph,
     edge_list_graph,
@@ -78,6 +78,17 @@ def test_points_that_share_a_place_are_joined_to_each_other_and_to_the_next_plac
     np.testing.assert_allclose(neighbors_graph([1, 2, 2, 3], n_neighbors=1).toarray(), expected)
     with pytest.raises(ValueError, match="30,000 points share one place"):
         neighbors_graph(np.zeros((30_000, 2)))
+
+
+def test_a_walk_is_a_power_of_the_lazy_transition_matrix():
+    dense = np.array([[0, 2.0, 1, 0], [2, 0, 0, 0], [1, 0, 0, 0], [0, 0, 0, 0]])
+    step = (
+        0.25 * np.eye(4)
+        + 0.75 * np.array([[0, 2, 1, 0], [3, 0, 0, 0], [3, 0, 0, 0], [0, 0, 0, 3]]) / 3
+    )
+    values = np.array([1.0, -2, 5, 7])
+    expected = [np.linalg.matrix_power(step, k) @ values for k in (1, 4)]
+    np.testing.assert_allclose(Graph(dense).walk(values, [1, 4], 0.25), expected)
 
 
 def test_repeated_entries_of_a_sparse_matrix_add_up():

@@ -166,7 +166,7 @@ def test_standardised_values_act_as_a_plain_array(field):
 
 
 @pytest.mark.skipif(
-    parse(sklearn.__version__) < parse("1.8"), reason="older scorers rank only for classifiers"
+    parse(sklearn.__version__) < parse("1.9"), reason="older scorers rank only for classifiers"
 )
 def test_roc_auc_ranks_by_the_posterior(field):
     model = FDRSmoother(field.adjacency).fit(field.z)

@@ -16,7 +16,6 @@ from skfdrsmooth._method.thresholds import p_values
 from skfdrsmooth._subjects.bounds import CONFIDENCE, simes_ratio
 from skfdrsmooth._subjects.design import Design
 from skfdrsmooth._subjects.fitting import (
-    LARGEST,
     Fit,
     Resample,
     bootstrap,
@@ -25,11 +24,15 @@ from skfdrsmooth._subjects.fitting import (
     z_from_statistic,
 )
 
-BIN_WIDTH = 0.005  # in arcsinh of the statistic, so a bin changes a p-value by a few percent
-HALF = int(np.arcsinh(LARGEST) / BIN_WIDTH) + 2
-EDGES = np.sinh(BIN_WIDTH * np.arange(-HALF, HALF + 1))
+# The bins are even in t / (|t| + KNEE), so that each changes a p-value by a few percent at most.
+KNEE, HALF = 4.0, 2000
+_SQUEEZED = np.linspace(-1, 1, 2 * HALF + 1)
+EDGES = KNEE * _SQUEEZED / (1 + 1e-9 - abs(_SQUEEZED))
 BATCH = 1 << 20  # statistics that one task holds at once
 FEWEST_IN_TAIL = 10  # Farther out, the resamples say too little, and the curve is continued.
+# Where resampling is more lenient than the textbook, only this share of the gain in z is taken. The
+# smoother's weights already use up what correlated noise leaves spare under the level.
+LENIENCE = 0.4
 # Sign flips assume symmetry. It is rejected if the residuals are more skewed than all these flips.
 SYMMETRY_FLIPS = 100
 SYMMETRY_NODES = 2000
@@ -70,7 +73,10 @@ def calibrate(
         ratios = np.sort([simes_ratio(p), *(simes_ratio(least_p, row) for row in counts)])
         levels.append(ratios[int((1 - CONFIDENCE) * len(ratios))])
     weakest = np.argmin(np.abs(candidates) if design.signed else candidates, axis=0)
-    return Calibration(np.choose(weakest, candidates), p, float(min(levels)), skewed)
+    z = np.choose(weakest, candidates)
+    is_lenient = (z - nominal) * (np.sign(nominal) if design.signed else 1) > 0
+    z[is_lenient] = (nominal + LENIENCE * (z - nominal))[is_lenient]
+    return Calibration(z, p, float(min(levels)), skewed)
 
 
 def is_skewed(fit: Fit, design: Design, rng: np.random.Generator) -> bool:
@@ -111,7 +117,7 @@ def _histograms(
 
     def count(resamples: list[Resample]) -> list[np.ndarray]:
         statistics = null_statistics(fit.residuals, squares, design, resamples)
-        bins = (np.arcsinh(statistics) / BIN_WIDTH + HALF).astype(np.intp)
+        bins = (HALF * statistics / (abs(statistics) + KNEE) + HALF).astype(np.intp)
         return [np.bincount(row, minlength=2 * HALF).astype(np.int32) for row in bins]
 
     resamples = [draw(design, rng) for _ in range(n_resamples)]
