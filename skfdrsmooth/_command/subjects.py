@@ -44,14 +44,12 @@ def audit(smoother: FDRSmoother, study: Study, n_maps: int) -> dict[str, Any] | 
     """Return how often the smoother reports something in the ordinary z-scores of null maps."""
     if not n_maps:
         return None
-    y = study.y
-    if y is not None and study.kind == "slope" and (y % 1 == 0).all():
-        y = y + 0.5  # The audit would take whole numbers for groups, and a shift changes no slope.
     result = audit_fdr(
         clone(smoother).set_params(n_jobs=1, verbose=0),
         study.X,
-        y,
+        study.y,
         confounds=study.confounds,
+        target="auto" if study.y is None else study.kind,
         n_resamples=n_maps,
         n_jobs=smoother.n_jobs,
         random_state=smoother.random_state,

@@ -33,6 +33,7 @@ def audit_fdr(
     y: ArrayLike | None = None,
     *,
     confounds: Any = None,
+    target: str = "auto",
     n_resamples: int = 100,
     n_jobs: int | None = None,
     random_state: Any = 0,
@@ -51,6 +52,8 @@ def audit_fdr(
         :class:`SelectSmoothFDR`, to the resampled subjects.
     X, y, confounds
         As in :meth:`SelectSmoothFDR.fit`.
+    target : {"auto", "groups", "slope"}, default="auto"
+        As in :class:`SelectSmoothFDR`, which keeps its own.
     n_resamples : int, default=100
         The number of null maps.
     n_jobs : int, optional
@@ -85,7 +88,7 @@ def audit_fdr(
             "Of a decoding pipeline, pass the selector alone."
         )
     adjacency = getattr(last.smoother if takes_subjects else last, "adjacency", None)
-    target = last.target if takes_subjects else "auto"
+    target = last.target if takes_subjects else target
     data, rng = check_array(X, **ARRAY_CHECKS), as_generator(random_state)
     design, fit = fit_study(data, y, confounds, target, adjacency)
 
