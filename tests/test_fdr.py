@@ -121,13 +121,12 @@ def test_swapping_z_for_its_mirror_changes_nothing_that_is_fitted(field, params)
     mirror = np.sign(z) * stats.norm.isf((1 - 2 * stats.norm.sf(abs(z))) / 2)
     swap = (np.random.default_rng(0).random(len(z)) < 0.5) & (abs(z) < 5)
     first, second = (
-        FDRSmoother(field.adjacency, control="masked", **params).fit(x)
+        FDRSmoother(field.adjacency, control="masked", **params | {"noise_correlation": 0}).fit(x)
         for x in (z, np.where(swap, mirror, z))
     )
     assert np.ptp(first.prior_) > 0.3
     np.testing.assert_allclose(second.prior_, first.prior_, atol=1e-6)
     np.testing.assert_allclose(second.path_["bic"], first.path_["bic"])
-    assert second.noise_correlation_ == first.noise_correlation_
     assert second.discoveries_.sum() < first.discoveries_.sum() / 2
 
 
@@ -148,7 +147,6 @@ def test_masking_holds_with_a_penalty_that_ruins_the_posterior():
 @pytest.mark.parametrize(
     ("fwhm", "digits", "params", "message"),
     [
-        (3, 9, {}, "correlation of 0.8"),
         (3, 9, {"noise_correlation": 0}, "correlation of 0.8"),
         (0, 0, {}, "tied"),
         (0, 9, {"null": NullEstimator()}, "estimated from the same data"),
@@ -158,6 +156,13 @@ def test_masking_warns_when_its_guarantee_is_void(fwhm, digits, params, message)
     data = make_map(np.zeros((40, 40)), fwhm=fwhm, random_state=0)
     with pytest.warns(UserWarning, match=f"{message}.*no finite-sample guarantee"):
         FDRSmoother(data.adjacency, control="masked", **params).fit(data.z.round(digits))
+
+
+def test_masking_gives_way_on_correlated_noise_and_says_so():
+    with pytest.warns(NoiseWarning, match="weighted rule was used, as the masked rule has no"):
+        fdr, power, bh_power = rates(block((60, 60), 24, 0.6), 3, runs=10, control="masked")
+    assert fdr < 0.115
+    assert power > 1.5 * bh_power
 
 
 def test_blocks_partition_the_rows_and_keep_their_distance():

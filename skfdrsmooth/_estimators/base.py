@@ -23,6 +23,7 @@ from skfdrsmooth._method.rules.base import Scores
 from skfdrsmooth._method.smoothing import Evidence
 from skfdrsmooth._method.thresholds import posterior_from
 from skfdrsmooth._warn import warn
+from skfdrsmooth.exceptions import NoiseWarning
 
 
 class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
@@ -204,6 +205,8 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         """Warn of the likeliest thing wrong with the data, and not of its consequences."""
         known = self._rule_.null_is_known
         doubt: Warning | None = None
+        if self.control not in ("auto", self.control_):
+            warn(NoiseWarning(self.control_reason_, 'Use control="auto".', "control", "auto"))
         if self._rule_.has_proof:  # Saying that the noise is independent does not make it so.
             noise = measure_noise(tests.per_node(u), graph, known)
         if self._rule_.side == "both":

@@ -62,7 +62,8 @@ class FDRSmoother(TwoGroupsBase):
         The rule that makes the discoveries. ``"weighted"`` is Benjamini-Hochberg with weights from
         the prior, and holds on correlated noise. ``"posterior"`` is the paper's rule, which finds
         more but needs independent noise; ``"auto"`` takes it only where the noise is shown to be
-        so. ``"masked"`` has a proof, if the null is known and the noise independent.
+        so. ``"masked"`` has a proof, if the null is known and the noise independent; where
+        the noise is found not to be, it warns and gives way to the weighted rule.
     max_iter : int, default=200
         The most EM steps for each penalty.
     tol : float, default=1e-4

@@ -16,5 +16,7 @@ def choose_rule(control: str, noise: Noise, debias: bool, null_is_known: bool) -
     name, reason = control, "was asked for;"
     if control == "auto":
         name, reason = "posterior" if noise.independent else "weighted", "was used because"
+    elif RULES[control].has_proof and noise.independent is False:
+        name, reason = "weighted", f"was used, as the {control} rule has no guarantee here:"
     rule = RULES[name](debias, noise.correlation, null_is_known)
     return rule, f"The {name} rule {reason} {noise.finding}."
