@@ -15,15 +15,15 @@ from scipy import sparse
 
 from skfdrsmooth._graph import Graph
 
-# From n independent tests, the variances below have a standard error of at most this over √n.
-ERROR_OF_ONE_TEST = 3.0
-STANDARD_ERRORS = 2.5  # so that under one independent map in fifty is doubted by chance
+# From n independent tests, the two variances and the mean below have these standard errors over √n.
+VARIANCE_ERRORS, MEAN_ERROR = np.array([2.6, 3.6]), 1.3
+STANDARD_ERRORS = 3.0  # so that under one independent map in a hundred is doubted by chance
 # Noise that is shared more weakly than this seldom shifts a region by as much as `FAINT_SHIFT`.
 FAINT_CORRELATION = 0.03
 # A larger shift of the background makes the posterior rule see weak signals all over it.
 FAINT_SHIFT = 0.15
 # A correlation that is too small to see still adds up over a node's neighbours. It takes this many
-# tests, times their number squared, for the standard error of that sum to be 3/4.
+# tests, times their number squared, for the standard error of that sum to be about 2/3.
 TESTS_PER_SQUARED_DEGREE = 16
 MIN_TESTS = 200
 LEAST_VARIANCE = 0.7  # of independent nulls, on the scale of a null that signals have widened
@@ -56,24 +56,25 @@ def measure_noise(z: np.ndarray, graph: Graph | None, null_is_known: bool) -> No
     n_tests = np.count_nonzero(degree)
     if not n_tests:
         return Noise(0.0, None, "no two neighbours have data that could show the noise")
-    error = ERROR_OF_ONE_TEST / np.sqrt(n_tests)
+    chance = STANDARD_ERRORS / np.sqrt(n_tests)
     *variances, shift = _local_moments(z, weight, has_data, nearest)
     # An estimated null has lost any shared part, and signals have widened it by an unknown amount.
     expected = 1.0 if null_is_known else np.clip(variances[1], LEAST_VARIANCE, 1)
     if nearest is not graph.adjacency:
-        variances += _local_moments(z, weight, has_data, graph.adjacency)[:2]
-    variance = min(variances)
+        on_all_edges = _local_moments(z, weight, has_data, graph.adjacency)
+        variances = [min(pair) for pair in zip(variances, on_all_edges, strict=False)]
 
     # In logarithms, since a small map's variance cannot fall by many standard errors.
-    if variance < expected * np.exp(-max(STANDARD_ERRORS * error, FAINT_CORRELATION)):
-        correlation = min(1 - variance, 0.999)
+    shortfall = np.maximum(chance * VARIANCE_ERRORS, FAINT_CORRELATION)
+    if (variances < expected * np.exp(-shortfall)).any():
+        correlation = min(1 - min(variances), 0.999)
         finding = f"the noise has a correlation of {correlation:.2f} between neighbours"
         return Noise(correlation, False, finding)
     if n_tests < max(MIN_TESTS, TESTS_PER_SQUARED_DEGREE * np.median(degree[degree > 0]) ** 2):
         finding = "there are too few tests on this graph to show that the noise is independent"
         return Noise(0.0, None, finding)
     # Beyond 1, a shared part would have taken a clear share of the variance.
-    if max(FAINT_SHIFT, STANDARD_ERRORS * error / 2) < abs(shift) < 1:
+    if max(FAINT_SHIFT, chance * MEAN_ERROR) < abs(shift) < 1:
         finding = f"the whole background is shifted by {shift:.2f}, as it is by shared noise"
         return Noise(0.0, False, finding)
     return Noise(0.0, True, "the noise shows no correlation between neighbours")
