@@ -66,7 +66,7 @@ def table(groups):
         name: {f"{level:.0%}": pool(part) for level, part in runs.groupby("level")}
         for name, runs in groups
     }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("")
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("maps")
 
 
 def main():
