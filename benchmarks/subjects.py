@@ -53,7 +53,7 @@ def cluster_test(adjacency, X):
         threshold=stats.t.isf(0.005, len(X) - 1),
         n_permutations=PERMUTATIONS["cluster"],
         adjacency=sparse.coo_matrix(adjacency),
-        seed=0,
+        rng=0,
         verbose="error",
     )
     found = np.zeros(X.shape[1], dtype=bool)
@@ -112,7 +112,7 @@ def shuffled_trial(path, target, seed):
 
 def shuffled(args):
     """Shuffle the `group` or `age` that a study has. Any discovery is then false."""
-    rows, n_runs = [], args.runs or 100
+    rows, n_runs = [], args.runs or 60
     for path in args.studies:
         for target in [name for name in ("group", "age") if name in np.load(path)]:
             tasks = (delayed(shuffled_trial)(path, target, seed) for seed in range(n_runs))

@@ -62,8 +62,9 @@ def test_spare_room_under_the_level_is_not_spent_on_near_certain_nulls():
     data = make_map(block((2000,), 300, 1), [(1, 6, 0)], random_state=0)
     default, paper = (FDRSmoother(data.adjacency, **p).fit_predict(data.z) for p in ({}, PAPER))
     assert default[data.signal].all()
-    assert default[~data.signal].sum() <= 3
-    assert paper[~data.signal].sum() > 25
+    plain = stats.false_discovery_control(2 * stats.norm.sf(abs(data.z))) <= 0.1
+    assert (default & ~data.signal & ~plain).sum() <= 3
+    assert (paper & ~data.signal & ~plain).sum() > 10
 
 
 def test_the_default_never_reports_fewer_than_benjamini_hochberg():

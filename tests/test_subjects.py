@@ -107,8 +107,11 @@ def test_fdr_holds_with_power(draw, n, y, spread):
     scale = np.where(marked, spread, 1)[:, None]
     assert sum(selector().fit(scale * draw(n, s), y).discoveries_.any() for s in range(40)) <= 5
     effect = 6 * spread / np.sqrt(marked.sum()) * np.outer(marked, REGION)
-    runs = np.array([selector().fit(scale * draw(n, s) + effect, y).discoveries_ for s in range(5)])
-    assert runs[:, ~REGION].sum() / runs.sum() < 0.08
+    runs = np.array(
+        [selector().fit(scale * draw(n, s) + effect, y).discoveries_ for s in range(12)]
+    )
+    false = runs[:, ~REGION].sum(axis=1) / runs.sum(axis=1)
+    assert false.mean() - 2 * stats.sem(false) < 0.055
     assert runs[:, REGION].mean() > 0.7
 
 

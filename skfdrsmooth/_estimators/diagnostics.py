@@ -14,7 +14,7 @@ from skfdrsmooth.exceptions import InputWarning, NoiseWarning, NullWarning
 INFINITE = LARGEST_Z / 100
 # How far the quiet part of a map may be from the null, beside chance: its centre, and its spread
 # as a factor above and below. Correlated noise wanders farther, and the weighted rule expects that.
-INDEPENDENT_SLACK, CORRELATED_SLACK = (0.2, 1.1, 0.85), (2.5, 1.4, 0.6)
+INDEPENDENT_SLACK, CORRELATED_SLACK = (0.2, 1.1, 0.85), (2.5, 1.4, 0.7)
 MOST_EXCUSED = 0.2  # what scattered signals may add to the centre and to the log of the spread
 
 

@@ -21,6 +21,7 @@ from skfdrsmooth._subjects.fitting import (
     bootstrap,
     flip_signs,
     null_statistics,
+    robust_df,
     z_from_statistic,
 )
 
@@ -56,9 +57,9 @@ def calibrate(
     verbose: int,
 ) -> Calibration:
     """Resample by sign flips, and by the bootstrap too if the noise is skewed. The worse counts."""
-    side = "both" if design.signed else "positive"
+    side, df = "both" if design.signed else "positive", robust_df(fit, design)
     nominal, nominal_edges = (
-        z_from_statistic(values, design, design.df) for values in (fit.robust, EDGES)
+        z_from_statistic(values, design, df) for values in (fit.robust, EDGES)
     )
     p, skewed = p_values(nominal, side), is_skewed(fit, design, rng)
     # The most extreme p-value that each bin can hold. An F has no negative bins.
@@ -75,7 +76,9 @@ def calibrate(
     weakest = np.argmin(np.abs(candidates) if design.signed else candidates, axis=0)
     z = np.choose(weakest, candidates)
     is_lenient = (z - nominal) * (np.sign(nominal) if design.signed else 1) > 0
-    z[is_lenient] = (nominal + LENIENCE * (z - nominal))[is_lenient]
+    # A small group's residuals sum to 0, so flips of them have too light a tail to be believed.
+    lenience = 0 if design.kind == "groups" else LENIENCE
+    z[is_lenient] = (nominal + lenience * (z - nominal))[is_lenient]
     return Calibration(z, p, float(min(levels)), skewed)
 
 

@@ -91,12 +91,19 @@ def _filled(
     return filled, unique
 
 
-def z_from_statistic(statistic: np.ndarray, design: Design, df: np.ndarray | int) -> np.ndarray:
+def z_from_statistic(statistic: np.ndarray, design: Design, df: np.ndarray | float) -> np.ndarray:
     """Convert t, or the root of F, to the z with the same tail under the textbook null."""
     if design.signed:
         return z_from_t(statistic, df)
     p = special.fdtrc(design.tested.shape[1], df, statistic**2)
     return -special.ndtri(np.clip(p, 1e-300, 1 - 1e-16))
+
+
+def robust_df(fit: Fit, design: Design) -> float:
+    """Return Satterthwaite's degrees of freedom, from each group's mean spread over the nodes."""
+    spreads = np.einsum("sn,sn->s", fit.residuals, fit.residuals) * design.free_share + 1e-30
+    parts = np.bincount(design.groups, _variance_weights(design) * spreads)
+    return min(parts.sum() ** 2 / (parts**2 / (np.bincount(design.groups) - 1)).sum(), design.df)
 
 
 def flip_signs(design: Design, rng: np.random.Generator) -> Resample:
