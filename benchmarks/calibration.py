@@ -28,7 +28,7 @@ MODELS = {
     "two-groups": TwoGroupsFDR,
 }
 SETTINGS = [(graph, noise) for graph in GRAPHS for noise in ("independent", "smooth")]
-SETTINGS += [("grid", noise) for noise in list(NOISES)[2:-2]]
+SETTINGS += [("grid", noise) for noise in list(NOISES)[2:-1]]
 SETTINGS += [("chain", noise) for noise in ("very smooth", "partly smooth", "linked")]
 
 

@@ -64,6 +64,20 @@ def test_awkward_noise_alone_seldom_gives_a_discovery_but_a_region_does(draw):
     assert model.fit_predict(draw(0) + 4.5 * region)[region].mean() > 0.6
 
 
+def test_scattered_signals_do_not_make_a_smooth_part_of_the_map_pass_for_a_region():
+    rows = []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        z, truth = rng.normal(size=REGION.size), rng.random(REGION.size) < 0.08
+        z[:1000] = noise(seed, 10, 0)[:1000]
+        z += 3 * truth * rng.choice([-1, 1], len(z))
+        found = FDRSmoother(GRID, alternative=QUICK).fit_predict(z)
+        rows.append([errors(found, truth), errors(plain(z) <= 0.1, truth)])
+    (fdr, power), (_, plain_power) = np.mean(rows, axis=0)
+    assert fdr - stats.sem(rows)[0, 0] < 0.1
+    assert power >= plain_power > 0.5
+
+
 @pytest.mark.filterwarnings("ignore::skfdrsmooth.exceptions.NullWarning")
 def test_an_estimated_null_holds_on_smooth_noise():
     model = FDRSmoother(GRID, null=NullEstimator(), alternative=QUICK)

@@ -19,6 +19,7 @@ CERTAIN = 8.0  # A larger z says no more about its neighbours.
 MAX_EXAMINED = 10_000  # More tests than this hardly sharpen a covariance.
 ROBUST_STEPS = 10
 RIDGE = 1e-6  # the least variance, for a map that is constant or all but
+ROUGH_ENOUGH = 2 / 3  # of the typical roughness, round which even noise of one kind varies
 MIN_COMPONENT = 10  # The walk cannot leave a smaller one, so it shows nothing of the noise.
 
 # A test in a certain region weighs this much more than one in the background.
@@ -90,15 +91,17 @@ def roughness_of_size(
     """Return how far each node's surroundings can be trusted, from 0 to 1.
 
     One slope for the whole map takes out too little where neighbours are more alike than usual. So
-    |z| must be as rough as the map's typical noise. And it must be half as rough as z is there, or
+    |z| must be nearly as rough as z typically is. And it must be half as rough as z is there, or
     else neighbours are alike with arbitrary signs, as linked variants are.
     """
-    typical = np.median((z - near)[examined] ** 2) / special.ndtri(0.75) ** 2
+    squares = (abs(z) - local_averages(abs(z), graph, (1,))[0]) ** 2, (z - near) ** 2
+    of_size, of_z = (local_averages(square, graph, SCALES[:1])[0] for square in squares)
+    trust = np.minimum(2 * of_size / (of_z + RIDGE), 1)
+    # Geometric means, since signals scattered through a smooth part would make its mean look rough.
     of_size, of_z = (
-        local_averages(difference**2, graph, SCALES[:1])[0]
-        for difference in (abs(z) - local_averages(abs(z), graph, (1,))[0], z - near)
+        np.exp(local_averages(np.log(square + RIDGE), graph, SCALES[:1])[0]) for square in squares
     )
-    return np.minimum(of_size / np.maximum(of_z / 2, typical + RIDGE), 1)
+    return np.minimum(trust, of_size / (ROUGH_ENOUGH * np.median(of_z[examined])))
 
 
 def local_averages(z: np.ndarray, graph: Graph, scales: tuple[int, ...]) -> list[np.ndarray]:
