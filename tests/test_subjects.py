@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skfdrsmooth import AltEstimator, FDRSmoother, SelectSmoothFDR, audit_fdr, true_discovery_bounds
-from skfdrsmooth._subjects import bounds, fitting
+from skfdrsmooth._subjects import bounds, calibration, fitting
 from skfdrsmooth._subjects.design import make_design
 from skfdrsmooth.baselines import BenjaminiHochberg
 from skfdrsmooth.exceptions import InputWarning
@@ -233,3 +233,11 @@ def test_the_bounds_of_all_regions_hold_together_and_resampling_sharpens_them():
         totals += np.sum(both, axis=1)
     assert (n_failures <= 6).all()  # 3 are expected at exactly 95%
     assert totals[1] > totals[0] > 60 * REGION.sum() / 4
+
+
+def test_past_the_last_resample_a_heavy_tail_keeps_its_own_slope():
+    # The null is standard normal up to 2, and twice as wide from there on.
+    edges, total = np.linspace(-30, 30, 601), 100_000
+    below = total * stats.norm.cdf((edges + np.clip(edges, -2, 2)) / 2)
+    found = calibration._to_normal(np.array([-12.0, 1.0, 12.0]), edges, below, total)
+    np.testing.assert_allclose(found, [-7, 1, 7])

@@ -137,8 +137,10 @@ def _to_normal(nominal: np.ndarray, edges: np.ndarray, below: np.ndarray, total:
     if not known.any():  # There is no noise at all.
         return nominal
     edges, z = edges[known], special.ndtri(below[known] / total)
-    # Past the ends, go on in proportion, but never faster than the textbook's z.
-    slopes = np.clip(z[[0, -1]] / edges[[0, -1]], 0, 1)
+    # Past each end, go on as over the last unit of z, but never faster than the textbook's z.
+    inner = np.clip(z[[0, -1]] + [1, -1], z[0], z[-1])
+    run = abs(edges[[0, -1]] - np.interp(inner, z, edges))
+    slopes = np.minimum(abs(z[[0, -1]] - inner) / np.maximum(run, 1e-12), 1)
     beyond = (
         np.minimum(nominal - edges[0], 0) * slopes[0]
         + np.maximum(nominal - edges[-1], 0) * slopes[1]
