@@ -73,6 +73,14 @@ def test_a_model_of_other_z_scores_or_a_changed_file_writes_nothing(path):
     assert os.listdir() == ["in.tsv"]
 
 
+def test_a_model_of_another_side_than_was_asked_for_writes_nothing():
+    tests = read_map(table(z=LINE), side="negative")
+    with pytest.raises(ValueError, match=r'AltEstimator\(side="negative"'):
+        tests.write(TwoGroupsFDR().fit(tests.z), "out")
+    model = make_pipeline(AltEstimator(side=tests.side), TwoGroupsFDR()).fit(tests.z)
+    assert tests.write(model, "out")["settings"]["side"] == "negative"
+
+
 def test_p_values_near_one_are_never_written_as_discoveries():
     p = two_sided(LINE)
     p[200:220] = 1 - np.geomspace(1e-9, 1e-5, 20)

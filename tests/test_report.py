@@ -22,6 +22,7 @@ from nilearn.datasets import load_mni152_brain_mask
 from sample_files import CAPS, CUBE, LINE
 from scipy import ndimage, stats
 
+from skfdrsmooth._command.report import audit_sentence
 from skfdrsmooth._command.run import main
 from skfdrsmooth.plotting._common import GOLD
 
@@ -82,7 +83,13 @@ def test_each_kind_has_its_picture_with_what_benjamini_hochberg_misses(make, sho
     assert marks(picture)
     n_missed = pd.read_csv("out/regions.csv")["missed_by_bh"].sum()
     assert n_missed >= summary["n_discoveries"] - summary["n_discoveries_bh"] > 0
-    assert f"misses {n_missed} of these" in page()
+    assert f"{n_missed} of the {summary['n_discoveries']} " in page()
+
+
+@pytest.mark.parametrize(("low", "verdict"), [(0.06, "consistent with"), (0.12, "clearly above")])
+def test_the_audit_says_whether_its_interval_is_above_the_level(low, verdict):
+    audit = {"interval": [low, 0.44], "rate": 0.2, "n_resamples": 20, "n_discoveries": [1] * 4}
+    assert audit_sentence(audit, 0.1).endswith(f"That is {verdict} the level of 10%.")
 
 
 @pytest.mark.parametrize(("width", "rule"), [(0, "posterior"), (2, "weighted")])

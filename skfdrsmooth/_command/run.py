@@ -125,7 +125,7 @@ def _announce(args: Namespace, findings: Findings) -> None:
         f"  FDR smoothing       {summary['n_discoveries']:,} "
         f"({report.count(summary['n_regions'], 'region')})",
         f"  Benjamini-Hochberg  {summary['n_discoveries_bh']:,}",
-        *([report.audit_sentence(summary["audit"])] if summary["audit"] else []),
+        *([report.audit_sentence(summary["audit"], args.fdr)] if summary["audit"] else []),
         f"Report: {args.out / REPORT}",
     ]
     _print(lines)

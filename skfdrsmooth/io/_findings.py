@@ -27,9 +27,9 @@ _PACKAGES = (PROGRAM, "numpy", "scipy", "scikit-learn", "pandas", "numba", "niba
 class Findings:
     """A fitted model, in the terms of the file that it was fitted on."""
 
-    def __init__(self, reading: Reading, model: Any, side: str, checksums: dict[str, str]) -> None:
+    def __init__(self, reading: Reading, model: Any, checksums: dict[str, str]) -> None:
         self.reading, self.model = reading, model
-        side = getattr(model.alternative_, "side", side)
+        side = model._rule_.side
         self.found_by_bh = _benjamini_hochberg(model, side)
         self.missed_by_bh = model.discoveries_ & ~self.found_by_bh
 

@@ -126,12 +126,20 @@ class Map:
         if len(model.z_) != len(self.z) or (
             is_direct and not np.allclose(model.z_[finite], self.z[finite])
         ):
-            wanted = "z" if self.X is None else "X, y and confounds, with its target_type as target"
+            wanted = "z" if self.X is None else "X, y and confounds"
+            if self.y is not None and self._reading.study:
+                wanted += f', with target="{self._reading.study.kind}"'
             raise ValueError(
                 f"This model was not fitted on the {len(self.z):,} z-scores of this map, so its "
                 f"results would land on the wrong tests. Fit it on the map's {wanted}."
             )
-        findings = Findings(self._reading, model, self.side, self._checksums)
+        if self._reading.options.side not in (None, model._rule_.side):
+            raise ValueError(
+                f'This map was read with side="{self.side}", but the model tests '
+                f'side="{model._rule_.side}". Fit it with '
+                f'alternative=AltEstimator(side="{self.side}").'
+            )
+        findings = Findings(self._reading, model, self._checksums)
         if not self._reading.signed and (findings.regions["sign"] < 0).any():
             raise ValueError(
                 "These statistics have no sign, but the model has discovered p-values near 1. Fit "
