@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import pairwise
+from threading import Lock
 from typing import Any
 
 import joblib
@@ -55,13 +56,27 @@ class Threads:
             return partial(function, *args)
         return self._pool.submit(function, *args).result
 
-    def run(self, function: Callable[..., Any], bounds: list[int], *args: Any) -> list[Any]:
-        """Return ``function(first, last, *args)`` for each block, in order."""
+    def run(
+        self,
+        function: Callable[..., Any],
+        bounds: list[int],
+        *args: Any,
+        in_turn: Callable[[int, int], None] | None = None,
+    ) -> list[Any]:
+        """Return ``function(first, last, *args)`` for each block, in order.
+
+        Each call is followed by ``in_turn(first, last)``. Those run one at a time and in order.
+        """
         blocks = list(pairwise(bounds))
-        if self._pool is None or len(blocks) < 2:
-            return [function(*block, *args) for block in blocks]
         results: list[Any] = [None] * len(blocks)
-        waiting = list(enumerate(blocks))[::-1]
+        if self._pool is None or len(blocks) < 2:
+            for number, block in enumerate(blocks):
+                results[number] = function(*block, *args)
+                if in_turn:
+                    in_turn(*block)
+            return results
+        waiting, unreported = list(enumerate(blocks))[::-1], list(enumerate(blocks))[::-1]
+        done, turn = set(), Lock()
 
         def work() -> None:
             while True:
@@ -70,6 +85,10 @@ class Threads:
                 except IndexError:
                     return
                 results[number] = function(*block, *args)
+                done.add(number)
+                with turn:
+                    while in_turn and unreported and unreported[-1][0] in done:
+                        in_turn(*unreported.pop()[1])
 
         helpers = [self._pool.submit(work) for _ in range(self.count - 1)]
         try:

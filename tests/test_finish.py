@@ -8,7 +8,6 @@ from test_solver import random_graph, reference
 from skfdrsmooth import GraphFusedLassoSolver
 from skfdrsmooth._graph import as_adjacency
 from skfdrsmooth._solver.admm import FINISH_AFTER, TrailADMM
-from skfdrsmooth._solver.finish import finish
 from skfdrsmooth._solver.trails import split_into_trails
 from skfdrsmooth._threads import Threads
 from skfdrsmooth.graphs import chain_graph, edge_list_graph, grid_graph, neighbors_graph
@@ -62,7 +61,7 @@ def test_finish_is_exact_from_the_first_sweep_and_leaves_admm_at_rest(kind, seed
     objective, best = reference(y, adjacency, penalty, weights)
     admm = TrailADMM(split_into_trails(as_adjacency(adjacency)), weights, Threads())
     x = admm.solve(y, penalty, 0.0, 1).x
-    finish(admm.trails, y, weights, penalty, admm.step, admm.v, admm.z, x, admm.plateaus)
+    admm._finish(y, x)
     assert objective(x) == pytest.approx(best, rel=1e-6, abs=1e-7)
     assert admm.solve(y, penalty, 1e-8, 1).converged
 

@@ -71,18 +71,15 @@ def test_bends_count_shared_neighbours(rng):
 def test_admm_updates_match_numpy(rng, split):
     node = split.node.astype(int)
     (v, z), (y, weights) = rng.normal(size=(2, len(node))), rng.uniform(0.1, 1, (2, 40))
-    x, outflow = np.empty((2, 40))
-    inbox = np.empty(len(node))
-    state = split.slot_starts, inbox, y, weights, 3.0
-
-    kernels.post_visits(0, len(node), split.slot, v, z, 2.0, inbox)
-    kernels.average_visits(0, 40, *state, x)
+    x, total = np.zeros((2, 40))
+    kernels.add_visits(0, len(node), split.node, v, z, 2.0, total)
+    kernels.average_visits(0, 40, split.n_visits, total, y, weights, 3.0, x)
     wanted = weights * y + 3 * np.bincount(node, 2 * z - v, 40)
     np.testing.assert_allclose(x, wanted / (weights + 3 * np.bincount(node, minlength=40)))
+    assert not total.any()
 
-    kernels.post_visits(0, len(node), split.slot, v, z, 1.0, inbox)
-    bound = kernels.dual_objective(0, 40, *state, 0.0, 1.0, outflow)
-    np.testing.assert_allclose(outflow, 3 * np.bincount(node, v - z, 40))
+    outflow = 3 * np.bincount(node, v - z, 40)
+    bound = kernels.dual_objective(0, 40, y, weights, outflow, 0.0, 1.0)
     candidates = np.linspace(0, 1, 2001)[:, None]
     least = (weights * (y - candidates) ** 2 / 2 + outflow * candidates).min(axis=0)
     assert bound == pytest.approx(least.sum(), abs=1e-5)

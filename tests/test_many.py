@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import threading
 
 import joblib
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.pipeline import make_pipeline
 
 from skfdrsmooth import AltEstimator, FDRSmoother, _graph, fit_many
-from skfdrsmooth._threads import BLOCK, count_threads
+from skfdrsmooth._threads import BLOCK, Threads, count_threads
 from skfdrsmooth.datasets import make_map
 
 
@@ -94,6 +95,19 @@ def test_dask_equals_a_serial_run_even_if_a_worker_dies(field, maps, serial, tmp
                 models = fit_many(estimator(field.adjacency), iter(maps), n_jobs=-1)
             np.testing.assert_array_equal([model.qvalues_ for model in models], serial)
     assert (tmp_path / "died").exists()
+
+
+def test_blocks_take_their_turns_in_order_though_they_finish_out_of_it():
+    second_is_done, turns = threading.Event(), []
+
+    def work(first, last):
+        assert first or second_is_done.wait(60)
+        second_is_done.set()
+        return last
+
+    with Threads(2) as threads:
+        results = threads.run(work, [0, 1, 2, 3], in_turn=lambda *block: turns.append(block))
+    assert (results, turns) == ([1, 2, 3], [(0, 1), (1, 2), (2, 3)])
 
 
 def threaded_qvalues(n_jobs):

@@ -54,9 +54,7 @@ def test_trails_cover_each_edge_exactly_once(seed):
     walked = Counter((min(i, j), max(i, j), weight) for i, j, weight in steps if weight)
     edges = sparse.triu(adjacency, format="coo")
     assert walked == Counter(zip(edges.row, edges.col, edges.data, strict=True))
-    by_node = np.repeat(np.arange(40), np.diff(trails.slot_starts))
-    np.testing.assert_array_equal(by_node[trails.slot], trails.node)
-    assert sorted(trails.slot) == list(range(len(trails.node)))
+    np.testing.assert_array_equal(trails.n_visits, np.bincount(trails.node, minlength=40))
 
 
 @pytest.mark.parametrize("shuffled", [False, True])

@@ -47,7 +47,8 @@ class TrailADMM:
         self.finish_cost = max(FINISH_COST, n_nodes ** (1 / 3))
         self.v = self.z = np.empty(0)
         self.penalty = 0.0
-        self.inbox, self.outflow = np.empty(len(trails.node)), np.empty(n_nodes)
+        # At each node: the sum of 2 z - v over its visits, and working space.
+        self.wanted, self.outflow = np.empty(n_nodes), np.empty(n_nodes)
         self.plateaus, self.n_plateaus = np.empty(n_nodes, np.uint32), 0
 
     def start_from(self, x: np.ndarray, iterate: Iterate | None, penalty: float) -> None:
@@ -56,9 +57,10 @@ class TrailADMM:
             self.z = iterate.z.copy()
             self.v = self.z + iterate.flow * (penalty / self.step)
         else:
-            self.z = kernels.gather(x, self.trails.node, np.empty_like(self.inbox))
+            self.z = kernels.gather(x, self.trails.node, np.empty(len(self.trails.node)))
             self.v = self.z.copy()
         self.penalty = penalty
+        self._add_up(2.0, self.wanted)
 
     def iterate(self) -> Iterate:
         """Return what `start_from` needs."""
@@ -112,16 +114,19 @@ class TrailADMM:
 
     def _scale_dual(self, factor: float) -> None:
         self.threads.run(kernels.scale_dual, self.visit_blocks, factor, self.z, self.v)
+        self._add_up(2.0, self.wanted)
 
     def _finish(self, y: np.ndarray, x: np.ndarray) -> None:
         state = self.v, self.z, x, self.plateaus
-        del self.inbox, self.outflow  # The finish needs their memory, and more.
+        del self.wanted, self.outflow  # The finish needs their memory, and more.
         finish(self.trails, y, self.weights, self.penalty, self.step, *state)
-        self.inbox, self.outflow = np.empty_like(self.z), np.empty_like(x)
+        self.wanted, self.outflow = np.empty_like(x), np.empty_like(x)
+        self._add_up(2.0, self.wanted)
 
     def _sweep(self, y: np.ndarray, x: np.ndarray) -> None:
-        self.threads.run(kernels.average_visits, self.node_blocks, *self._post(y, 2.0), x)
-        self.threads.run(self._solve_trails, self.trail_blocks, x)
+        at_nodes = self.trails.n_visits, self.wanted, y, self.weights
+        self.threads.run(kernels.average_visits, self.node_blocks, *at_nodes, self.step, x)
+        self.threads.run(self._solve_trails, self.trail_blocks, x, in_turn=self._report_trails)
 
     def _solve_trails(self, first: int, last: int, x: np.ndarray) -> None:
         trails = self.trails
@@ -130,11 +135,14 @@ class TrailADMM:
         scale = self.penalty / self.step
         solve_chains(first, last, trails.starts, self.v, trails.capacity, scale, self.z)
 
-    def _post(self, y: np.ndarray, z_share: float) -> tuple:
-        """Fill the inbox, and return what a kernel over the nodes needs."""
-        visits = self.trails.slot, self.v, self.z
-        self.threads.run(kernels.post_visits, self.visit_blocks, *visits, z_share, self.inbox)
-        return self.trails.slot_starts, self.inbox, y, self.weights, self.step
+    def _report_trails(self, first: int, last: int) -> None:
+        """Tell the nodes what these trails want, while they are still in the cache."""
+        starts, visits = self.trails.starts, (self.trails.node, self.v, self.z)
+        kernels.add_visits(starts[first], starts[last], *visits, 2.0, self.wanted)
+
+    def _add_up(self, z_share: float, total: np.ndarray) -> None:
+        total[:] = 0
+        kernels.add_visits(0, len(self.z), self.trails.node, self.v, self.z, z_share, total)
 
     def _certify(
         self, y: np.ndarray, x: np.ndarray, low: float, high: float
@@ -145,12 +153,12 @@ class TrailADMM:
         count = self.threads.begin(
             kernels.label_fused, trails.node, trails.capacity, self.z, 0.0, self.plateaus
         )
-        at_nodes = self._post(y, 1.0)
-        bound = sum(run(kernels.dual_objective, self.node_blocks, *at_nodes, low, high, outflow))
+        self._add_up(1.0, outflow)
+        outflow *= -self.step
+        at_nodes = y, self.weights, outflow, low, high
+        bound = sum(run(kernels.dual_objective, self.node_blocks, *at_nodes))
         self.n_plateaus = count()
-        kernels.level_plateaus(
-            self.plateaus, self.n_plateaus, y, self.weights, outflow, low, high, x
-        )
+        kernels.level_plateaus(self.plateaus, self.n_plateaus, *at_nodes, x)
         error = sum(run(kernels.squared_error, self.node_blocks, y, self.weights, x))
         objective = error + self.penalty * total_variation(trails, x, self.threads)
         return objective, max(objective - bound, 0.0)

@@ -24,38 +24,35 @@ def scatter(z: np.ndarray, node: np.ndarray, x: np.ndarray) -> None:
 
 
 @kernel
-def post_visits(
+def add_visits(
     first: int,
     last: int,
-    slot: np.ndarray,
+    node: np.ndarray,
     v: np.ndarray,
     z: np.ndarray,
     z_share: float,
-    inbox: np.ndarray,
+    total: np.ndarray,
 ) -> None:
-    """Send ``z_share * z - v`` from each visit to its slot, so that nodes can read in order."""
+    """Add ``z_share * z - v`` of each visit to its node's total. Blocks must take turns at this."""
     for k in range(np.uint64(first), np.uint64(last)):
-        inbox[slot[k]] = z_share * z[k] - v[k]
+        total[node[k]] += z_share * z[k] - v[k]
 
 
 @kernel
 def average_visits(
     first: int,
     last: int,
-    slot_starts: np.ndarray,
-    inbox: np.ndarray,
+    n_visits: np.ndarray,
+    wanted: np.ndarray,
     y: np.ndarray,
     weights: np.ndarray,
     step: float,
     x: np.ndarray,
 ) -> None:
-    """Set each node to a compromise between its datum and what its trails want, ``2 z - v``."""
-    k = np.uint64(slot_starts[first])
+    """Set each node to a compromise between its datum and its visits' total, and clear that."""
     for i in range(np.uint64(first), np.uint64(last)):
-        total, count = 0.0, 0.0
-        while k < slot_starts[i + np.uint64(1)]:
-            total, count, k = total + inbox[k], count + 1.0, k + np.uint64(1)
-        x[i] = (weights[i] * y[i] + step * total) / (weights[i] + step * count) if count else y[i]
+        mean = (weights[i] * y[i] + step * wanted[i]) / (weights[i] + step * n_visits[i])
+        x[i], wanted[i] = mean if n_visits[i] else y[i], 0.0
 
 
 @kernel
@@ -85,33 +82,27 @@ def greatest_load(capacity: np.ndarray, v: np.ndarray, z: np.ndarray) -> float:
     return greatest
 
 
-@kernel
+@summing_kernel
 def dual_objective(
     first: int,
     last: int,
-    slot_starts: np.ndarray,
-    inbox: np.ndarray,
     y: np.ndarray,
     weights: np.ndarray,
-    step: float,
+    outflow: np.ndarray,
     low: float,
     high: float,
-    outflow: np.ndarray,
 ) -> float:
-    """Return a lower bound on the objective, and store the dual's net flow out of each node.
+    """Return a lower bound on the objective, from the dual's net flow out of each node.
 
-    The inbox holds ``z - v``. Every trail's flow is within its capacity, so the penalty at any x
-    is at least ``outflow @ x``. The best x lies between the least and the greatest datum, which
-    keeps the bound finite where a weight is zero.
+    Every trail's flow is within its capacity, so the penalty at any x is at least ``outflow @ x``.
+    The best x lies between the least and the greatest datum, which keeps the bound finite where a
+    weight is zero.
     """
-    bound, k = 0.0, np.uint64(slot_starts[first])
+    bound = 0.0
     for i in range(np.uint64(first), np.uint64(last)):
-        flow = 0.0
-        while k < slot_starts[i + np.uint64(1)]:
-            flow, k = flow - step * inbox[k], k + np.uint64(1)
+        flow = outflow[i]
         best = min(max(y[i] - flow / weights[i], low), high) if flow else y[i]
         bound += weights[i] * (y[i] - best) ** 2 / 2 + flow * best
-        outflow[i] = flow
     return bound
 
 

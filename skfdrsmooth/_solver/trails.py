@@ -26,8 +26,7 @@ class Trails(NamedTuple):
     node: np.ndarray  # of each visit
     capacity: np.ndarray  # weight of the edge to the next visit; 0 where a trail ends
     starts: np.ndarray  # trail t holds the visits starts[t] to starts[t + 1] - 1
-    slot: np.ndarray  # the place of each visit when they are sorted by node
-    slot_starts: np.ndarray  # where each node's places begin
+    n_visits: np.ndarray  # to each node
     disjoint: bool  # whether no node is visited twice
     # For each entry of the matrix: 2 k if it leads from visit k to k + 1, and 2 k + 1 if back.
     arc: np.ndarray
@@ -57,18 +56,8 @@ def split_into_trails(adjacency: sparse.csr_array) -> Trails:
     reverse = reverse_entries(indptr, indices)
     node, capacity, arc = walk(indices, adjacency.data, partner, reverse, n_visits)
     starts = np.concatenate([[0], np.flatnonzero(capacity == 0) + 1])
-    slot, slot_starts = group_by_node(node, len(indptr) - 1)
-    return Trails(
-        node,
-        capacity,
-        starts,
-        slot,
-        slot_starts,
-        np.diff(slot_starts).max() <= 1,
-        arc,
-        indptr,
-        indices,
-    )
+    visits = count_visits(node, len(indptr) - 1)
+    return Trails(node, capacity, starts, visits, visits.max() <= 1, arc, indptr, indices)
 
 
 @kernel
@@ -200,15 +189,9 @@ def walk(
 
 
 @kernel
-def group_by_node(node: np.ndarray, n_nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the place of each visit in a sort by node, and where each node's places begin."""
-    starts = np.zeros(n_nodes + 2, np.uint32)
+def count_visits(node: np.ndarray, n_nodes: int) -> np.ndarray:
+    """Do what `np.bincount` does, which would first make a wider copy of `node`."""
+    counts = np.zeros(n_nodes, np.int32)
     for i in node:
-        starts[i + 2] += 1
-    for i in range(n_nodes + 1):
-        starts[i + 1] += starts[i]
-    slot = np.empty(len(node), np.uint32)
-    for visit, i in enumerate(node):
-        slot[visit] = starts[i + 1]
-        starts[i + 1] += 1
-    return slot, starts[:-1]
+        counts[i] += 1
+    return counts
