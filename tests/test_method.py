@@ -44,8 +44,9 @@ def test_em_never_worsens_the_papers_objective(seed, solver_tol):
     values = []
     for max_iter in range(12):
         solver = GraphFusedLassoSolver(tol=solver_tol)
-        em = EM(log_ratio, Session(solver, Graph(adjacency), has_data, Threads()))
-        estimate = em.fit(em.evaluate(np.full(40, 0.2)), penalty, max_iter, 0.0).estimate
+        em = EM(log_ratio, Session(solver, Graph(adjacency), has_data, Threads()), np.full(40, 0.2))
+        em.fit(penalty, max_iter, 0.0)
+        estimate = em.estimate
         values.append(objective(estimate.prior))
         assert estimate.objective(penalty) == pytest.approx(values[-1])
     assert np.diff(values).max() <= 1e-9

@@ -50,18 +50,15 @@ def test_path_skips_only_the_penalties_at_which_a_fresh_fit_is_flat(seed):
     graph = Graph(grid_graph((20, 20)))
     rng = np.random.default_rng(seed)
     log_ratio = 2 * (rng.normal(size=400) + 2 * (rng.random(400) < 0.2)) - 2
-    em, skipped = EM(log_ratio, session_on(graph)), []
-    estimate = em.evaluate(np.full(400, 0.2))
+    em, skipped = EM(log_ratio, session_on(graph), np.full(400, 0.2)), []
     for penalty in np.geomspace(10, 0.2, 12):
-        fresh = EM(log_ratio, session_on(graph))
-        expected = fresh.fit(fresh.evaluate(estimate.prior), penalty, 200, 1e-9).estimate
-        fit = em.fit(estimate, penalty, 200, 1e-9)
-        estimate = fit.estimate
-        np.testing.assert_allclose(estimate.prior, expected.prior, atol=2e-3)
-        skipped.append(fit.n_iter == 0)
+        fresh = EM(log_ratio, session_on(graph), em.estimate.prior)
+        fresh.fit(penalty, 200, 1e-9)
+        skipped.append(em.fit(penalty, 200, 1e-9) == (0, True))
+        np.testing.assert_allclose(em.estimate.prior, fresh.estimate.prior, atol=2e-3)
     assert all(skipped[1:6])
     assert not skipped[-1]
-    assert np.ptp(estimate.prior) > 0.1
+    assert np.ptp(em.estimate.prior) > 0.1
 
 
 def test_maps_on_one_graph_share_its_trails():

@@ -32,27 +32,18 @@ class Estimate(NamedTuple):
         return penalty * self.variation - self.log_likelihood
 
 
-class EMFit(NamedTuple):
-    """Where EM ended."""
-
-    estimate: Estimate
-    n_iter: int
-    converged: bool
-
-
 class _Step(NamedTuple):
-    """What the latest M-step was given, and the best estimate after it."""
+    """What the latest M-step was given, and whether EM had then converged."""
 
     target: np.ndarray
     penalty: float
-    estimate: Estimate
-    settled: bool  # whether EM had converged
+    settled: bool
 
 
 class EM:
-    """The data of one fit. Nodes whose weight in `session` is zero have none."""
+    """The best `estimate` so far. Nodes whose weight in `session` is zero have no data."""
 
-    def __init__(self, log_ratio: np.ndarray, session: Session) -> None:
+    def __init__(self, log_ratio: np.ndarray, session: Session, start: np.ndarray) -> None:
         self.session = session
         log_ratio = np.where(session.weights > 0, log_ratio, 0.0)
         clipped = np.clip(log_ratio, -MAX_LOG_RATIO, MAX_LOG_RATIO)
@@ -61,6 +52,7 @@ class EM:
         self.log_odds = log_ratio  # working space
         self._last: _Step | None = None
         self.blocks = even_blocks(len(log_ratio))
+        self.estimate = self.evaluate(start)
 
     def evaluate(self, prior: np.ndarray) -> Estimate:
         """Take an E-step."""
@@ -68,42 +60,42 @@ class EM:
         parts = run(e_step, self.blocks, prior, self.ratio, posterior, log_odds)
         return Estimate(prior, posterior, sum(parts), self.session.total_variation(log_odds))
 
-    def fit(self, start: Estimate, penalty: float, max_iter: int, tol: float) -> EMFit:
-        """Iterate from `start`. A step is kept only if it lowers the objective.
-
-        Given the estimate that it returned last, it goes on from where that fit stood.
-        """
-        best, target, is_leap = start, start.posterior, False
-        if self._last is not None and self._last.estimate is start:
-            if self._last.settled and not start.variation and self.session.flow_fits(penalty):
-                return EMFit(start, 0, True)
+    def fit(self, penalty: float, max_iter: int, tol: float) -> tuple[int, bool]:
+        """Go on from where the last fit stood. Return the steps taken, and whether they settled."""
+        target, is_leap = self.estimate.posterior, False
+        if self._last is not None:
+            is_flat = not self.estimate.variation
+            if self._last.settled and is_flat and self.session.flow_fits(penalty):
+                return 0, True
             target, is_leap = self._leap(self._last, penalty), True
         for n_iter in range(1, max_iter + 1):
-            self._last = None  # Its arrays are as large as the map.
-            prior, solved = self._m_step(target, penalty)
-            trial = self.evaluate(prior)
-            gain = best.objective(penalty) - trial.objective(penalty)
-            best = trial if gain > 0 else best
+            self._last = None  # Its target is as large as the map.
+            gain, solved = self._step(target, penalty)
             # Measured against the number of signals, a small region in a big map still counts.
-            negligible = tol * (1 + np.einsum("i,i", best.posterior, self.session.weights))
+            negligible = tol * (1 + np.einsum("i,i", self.estimate.posterior, self.session.weights))
             overshot = is_leap and gain < -negligible
             is_leap = gain > negligible
-            self._last = _Step(target, penalty, best, solved and not is_leap and not overshot)
+            self._last = _Step(target, penalty, solved and not is_leap and not overshot)
             if self._last.settled:
-                return EMFit(best, n_iter, True)
-            target = self._leap(self._last, penalty) if is_leap else best.posterior
-        return EMFit(best, max_iter, False)
+                return n_iter, True
+            target = self._leap(self._last, penalty) if is_leap else self.estimate.posterior
+        return max_iter, False
 
-    def _m_step(self, target: np.ndarray, penalty: float) -> tuple[np.ndarray, bool]:
-        step = self.session.solve(target, penalty)
+    def _step(self, target: np.ndarray, penalty: float) -> tuple[float, bool]:
+        """Take an M-step and an E-step, and keep the result only if it lowers the objective."""
+        solution = self.session.solve(target, penalty)
         # A user's solver gets its result back as a warm start, so that one must stay as it is.
-        spare = None if step is self.session.last else step.x
-        return np.clip(step.x, EDGE, 1 - EDGE, out=spare, dtype=float), step.converged
+        spare = None if solution is self.session.last else solution.x
+        trial = self.evaluate(np.clip(solution.x, EDGE, 1 - EDGE, out=spare, dtype=float))
+        gain = self.estimate.objective(penalty) - trial.objective(penalty)
+        if gain > 0:
+            self.estimate = trial
+        return gain, solution.converged
 
     def _leap(self, last: _Step, penalty: float) -> np.ndarray:
         """Return the posteriors at the levels that EM is heading for, by Newton's method."""
         plateaus, n_plateaus = self.session.plateaus_of_last_solve()
-        at_nodes = self.session.weights, last.estimate.prior, last.estimate.posterior, last.target
+        at_nodes = self.session.weights, self.estimate.prior, self.estimate.posterior, last.target
         levels = newton_levels(plateaus, n_plateaus, *at_nodes, penalty / last.penalty)
         posterior, run = np.empty_like(last.target), self.session.threads.run
         run(posteriors_at, self.blocks, levels, plateaus, self.ratio, posterior)

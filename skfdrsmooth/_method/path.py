@@ -55,7 +55,6 @@ def default_penalties(floor: float, length: int, debias: bool) -> np.ndarray:
 
 def fit_path(
     em: EM,
-    start: float,
     penalties: np.ndarray,
     criterion: str,
     constant: float,
@@ -63,27 +62,25 @@ def fit_path(
     tol: float,
     verbose: int,
 ) -> PathFit:
-    """Fit each penalty in turn, from the flat prior `start`, and keep the best by `criterion`.
+    """Fit each penalty in turn, and keep the best by `criterion`.
 
     `constant` is the part of the log likelihood that does not depend on the penalty.
     """
     has_data = em.session.has_data
     n_tests = int(has_data.sum())
-    estimate = em.evaluate(np.full(len(has_data), start))
     rows: list[dict] = []
     best = np.inf
     for penalty in tqdm(penalties, desc="Penalties", disable=not verbose):
-        fit = em.fit(estimate, penalty, max_iter, tol)
-        if fit.estimate is not estimate or not rows:
-            plateaus, _ = em.session.plateaus(fit.estimate.prior)
+        n_iter, converged = em.fit(penalty, max_iter, tol)
+        if n_iter:
+            plateaus, _ = em.session.plateaus(em.estimate.prior)
             n_plateaus = int(np.count_nonzero(np.bincount(plateaus[has_data])))
-        estimate = fit.estimate
         # One huge z can make the constant swamp the rest, so compare without it.
-        score = information_criteria(estimate.log_likelihood, n_plateaus, n_tests)[criterion]
+        score = information_criteria(em.estimate.log_likelihood, n_plateaus, n_tests)[criterion]
         if score < best - EM_ERROR:
-            best, kept = score, (len(rows), estimate.prior, plateaus)
-        total = estimate.log_likelihood + em.clipped_off + constant
-        rows.append(_row(penalty, total, n_plateaus, n_tests, fit.n_iter, fit.converged))
+            best, kept = score, (len(rows), em.estimate.prior, plateaus)
+        total = em.estimate.log_likelihood + em.clipped_off + constant
+        rows.append(_row(penalty, total, n_plateaus, n_tests, n_iter, converged))
     return PathFit(pd.DataFrame(rows), *kept)
 
 

@@ -51,25 +51,28 @@ def smooth_prior(
 ) -> tuple[np.ndarray, PathFit]:
     """Return the prior of each node, and the path that led to it."""
     observed = ~np.isnan(evidence.z)
-    size = np.zeros(len(observed)) if graph is None else graph.count_in_component(observed)
-    large = size >= (MIN_COMPONENT if rule.debias else 1)
+    large = _in_components_of(MIN_COMPONENT if rule.debias else 1, observed, graph)
     smoothed, pooled = observed & large, observed & ~large
 
     rest = np.zeros(len(observed))
     if not large.all():
         rest[:] = shared_prior(evidence, observed, rule.debias)
     if smoothed.any() and pooled.sum() >= MIN_COMPONENT:  # Together they can speak for themselves.
-        rest[size > 0] = shared_prior(evidence, pooled, rule.debias)
+        rest[_in_components_of(1, observed, graph)] = shared_prior(evidence, pooled, rule.debias)
     signal = np.log(rest[pooled]) + evidence.log_ratio[pooled]
     constant = evidence.null_log_likelihood + np.logaddexp(np.log1p(-rest[pooled]), signal).sum()
     if graph is None or not smoothed.any():
         return rest, PathFit.flat(settings.penalties, constant, int(observed.sum()), rest)
 
     bins = bin_tests(evidence.z[smoothed], evidence.log_ratio[smoothed])
+    start = max(best_level(bins), 0.5 / len(bins.of_test))
     with Threads(settings.n_threads) as threads:
         path = fit_path(
-            EM(evidence.log_ratio, Session(settings.solver, graph, smoothed, threads)),
-            max(best_level(bins), 0.5 / len(bins.of_test)),
+            EM(
+                evidence.log_ratio,
+                Session(settings.solver, graph, smoothed, threads),
+                np.full(len(smoothed), start),
+            ),
             settings.penalties,
             settings.criterion,
             constant,
@@ -81,3 +84,10 @@ def smooth_prior(
     if estimate_levels := rule.level_estimate():
         prior = debiased_prior(path.plateaus, penalty, smoothed, bins, graph, estimate_levels)
     return np.where(large, prior, rest), path
+
+
+def _in_components_of(n_tests: int, observed: np.ndarray, graph: Graph | None) -> np.ndarray:
+    """Mark the nodes whose component has at least so many tests."""
+    if graph is None:
+        return np.zeros_like(observed)
+    return graph.count_in_component(observed) >= n_tests
