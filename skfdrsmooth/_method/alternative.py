@@ -18,8 +18,9 @@ MIN_EFFECT = 1.0
 Z_GRID = np.linspace(-REACH, REACH, 601)
 CENTRE = len(Z_GRID) // 2
 # Tests in one cell are alike. Beyond this many, each step stands for several, so that millions of
-# nulls cost no more than thousands and a rare signal still gets steps of its own.
-MAX_STEPS_PER_CELL = 500
+# nulls cost no more than thousands and a rare signal still gets steps of its own. Between these
+# limits it is half the root of the number of tests, which keeps each step small.
+STEPS_PER_CELL = (64, 500)
 # Far enough below zero that the posterior is exactly 0, yet finite.
 RULED_OUT = -1000.0
 
@@ -91,7 +92,7 @@ def predictive_recursion(
     masses = np.concatenate([[0.95], np.full(n_effects, 0.05 / n_effects)])
     total = np.zeros_like(masses)
     counts = np.bincount(rows, minlength=len(kernel))
-    n_steps = np.minimum(counts, MAX_STEPS_PER_CELL)
+    n_steps = np.minimum(counts, int(np.clip(np.sqrt(len(rows)) / 2, *STEPS_PER_CELL)))
     # Starting from sorted data makes the result independent of the order of the nodes.
     order = np.repeat(np.arange(len(kernel), dtype=np.uint16), n_steps)
     tests_per_step = counts / np.maximum(n_steps, 1)

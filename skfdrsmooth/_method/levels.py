@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from skfdrsmooth._compile import summing_kernel
 from skfdrsmooth._method.alternative import MIN_EFFECT, REACH, effect_grid
 from skfdrsmooth._method.em import MAX_LOG_RATIO
 
@@ -97,12 +98,30 @@ def _refit(counts: np.ndarray, bins: Bins) -> tuple[np.ndarray, np.ndarray]:
     effects = effect_grid("both", MIN_EFFECT)
     kernel = np.exp(np.outer(bins.z, effects) - effects**2 / 2)
     kernel[bins.ratio < 1e-20] = 0  # a side that the given f1 rules out
-    size = counts.sum(axis=1) + EXTRA_NULLS
     masses, levels = np.full(len(effects), 1 / len(effects)), np.full(len(counts), 0.5)
-    for _ in range(REFIT_STEPS):
-        ratio = kernel @ masses
-        share = counts / (ratio + (1 / levels - 1)[:, None])  # signals per unit of ratio
-        levels = np.clip(share @ ratio / size, LEVELS[0], LEVELS[-1])
-        masses = masses * (share.sum(axis=0) @ kernel) + 1e-100
-        masses /= masses.sum()
+    refit_steps(counts, counts.sum(axis=1) + EXTRA_NULLS, kernel, masses, levels)
     return kernel @ masses, levels
+
+
+@summing_kernel
+def refit_steps(
+    counts: np.ndarray, size: np.ndarray, kernel: np.ndarray, masses: np.ndarray, levels: np.ndarray
+) -> None:
+    """Update each effect's mass and each region's level to its expected share of the signals."""
+    for _ in range(REFIT_STEPS):
+        of_region, of_effect = np.zeros(len(levels)), np.zeros(len(masses))
+        for b in range(len(kernel)):
+            ratio = in_bin = 0.0
+            for j in range(len(masses)):
+                ratio += kernel[b, j] * masses[j]
+            for r in range(len(levels)):
+                share = counts[r, b] / (ratio + 1 / levels[r] - 1)  # signals per unit of ratio
+                of_region[r] += share * ratio
+                in_bin += share
+            for j in range(len(masses)):
+                of_effect[j] += in_bin * kernel[b, j] * masses[j]
+        total = of_region.sum() + 1e-100 * len(masses)
+        for r in range(len(levels)):
+            levels[r] = min(max(of_region[r] / size[r], LEVELS[0]), LEVELS[-1])
+        for j in range(len(masses)):
+            masses[j] = (of_effect[j] + 1e-100) / total
