@@ -57,6 +57,22 @@ def test_trails_cover_each_edge_exactly_once(seed):
     np.testing.assert_array_equal(trails.n_visits, np.bincount(trails.node, minlength=40))
 
 
+@pytest.mark.parametrize("kind", ["wide grid", "shuffled ladder", "shuffled chain"])
+def test_trails_that_leap_through_memory_are_cut_but_chains_are_not(kind):
+    shape = {"wide grid": (530, 520), "shuffled ladder": (2, 5000), "shuffled chain": 5000}[kind]
+    adjacency = grid_graph(shape)
+    if kind != "wide grid":
+        order = np.random.default_rng(0).permutation(adjacency.shape[0])
+        adjacency = as_adjacency(adjacency[order][:, order])
+    trails = split_into_trails(adjacency)
+    size, steps = adjacency.shape, (trails.node[:-1], trails.node[1:])
+    walked = sparse.csr_array((trails.capacity[:-1], steps), shape=size)
+    assert not (walked + walked.T != adjacency).nnz
+    assert trails.disjoint == (kind == "shuffled chain")
+    if kind == "wide grid":  # Each inner column is cut once.
+        assert np.count_nonzero(np.diff(trails.starts) == 513) >= 518
+
+
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_trails_on_a_grid_are_its_rows_and_columns_however_it_is_numbered(shuffled):
     order = np.random.default_rng(0).permutation(42) if shuffled else np.arange(42)

@@ -26,11 +26,13 @@ def posterior_qvalues(posterior: np.ndarray, least: float = 0.0) -> np.ndarray:
 
     A test whose posterior is not above `least` gets 1, so it is never a discovery.
     """
-    order = np.argsort(-posterior)
-    ranked = posterior[order]
+    qvalues, eligible = np.ones(len(posterior)), posterior > least
+    candidates = posterior[eligible]
+    order = np.argsort(-candidates)
+    ranked = candidates[order]
     running_mean = np.cumsum(1 - ranked) / np.arange(1, len(ranked) + 1)
-    running_mean[ranked <= least] = 1
-    return spread_qvalues(running_mean, ranked, order)
+    qvalues[eligible] = spread_qvalues(running_mean, ranked, order)
+    return qvalues
 
 
 def spread_qvalues(fdr_of_top: np.ndarray, ranked: np.ndarray, order: np.ndarray) -> np.ndarray:

@@ -18,6 +18,9 @@ UNPAIRED = -1
 WALKED = -2
 # Counts for this many edges fit in one integer, and a hub has no "straight on" anyway.
 MAX_COMPARED = 14
+# A step between nodes whose numbers differ by more than this lands on another page of memory. A
+# trail ends after so many, or the next one would find none of their pages in the cache.
+PAGE = MAX_PAGES = 512
 
 
 class Trails(NamedTuple):
@@ -54,7 +57,7 @@ def split_into_trails(adjacency: sparse.csr_array) -> Trails:
     indptr, indices = adjacency.indptr, adjacency.indices
     partner, n_visits = pair_edges(indptr, indices)
     reverse = reverse_entries(indptr, indices)
-    node, capacity, arc = walk(indices, adjacency.data, partner, reverse, n_visits)
+    node, capacity, arc = walk(indptr, indices, adjacency.data, partner, reverse, n_visits)
     starts = np.concatenate([[0], np.flatnonzero(capacity == 0) + 1])
     visits = count_visits(node, len(indptr) - 1)
     return Trails(node, capacity, starts, visits, visits.max() <= 1, arc, indptr, indices)
@@ -160,7 +163,12 @@ def reverse_entries(indptr: np.ndarray, indices: np.ndarray) -> np.ndarray:
 
 @kernel
 def walk(
-    indices: np.ndarray, data: np.ndarray, partner: np.ndarray, reverse: np.ndarray, n_visits: int
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    partner: np.ndarray,
+    reverse: np.ndarray,
+    n_visits: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Follow the pairings, using them up: first from loose ends, then round closed loops."""
     # A loop has at least three edges, and visits its first node twice.
@@ -172,17 +180,23 @@ def walk(
         for first in range(len(indices)):
             if partner[first] == WALKED or (partner[first] != UNPAIRED and not loops):
                 continue
-            entry = first
+            entry, n_pages = first, 0
             node[count] = indices[reverse[entry]]
             while entry >= 0 and partner[entry] != WALKED:
                 capacity[count] = data[entry]
                 back = reverse[entry]
                 arc[entry], arc[back] = 2 * count, 2 * count + 1
                 count += 1
-                node[count] = indices[entry]
+                node[count] = here = indices[entry]
                 onward = partner[back]
                 partner[entry] = partner[back] = WALKED
                 entry = onward
+                n_pages += abs(here - np.int64(node[count - 1])) > PAGE
+                # The rest is left as a loose end that lies ahead. A chain is better kept whole.
+                may_end = n_pages >= MAX_PAGES and onward > first and not loops
+                if may_end and indptr[here + 1] - indptr[here] > 2:
+                    partner[onward] = UNPAIRED
+                    break
             capacity[count] = 0.0
             count += 1
     return node[:count], capacity[:count], arc

@@ -41,7 +41,8 @@ class PosteriorRule(Rule):
         # For a handful of signals the prior is too cautious. At a level where Benjamini-Hochberg's
         # list is the longer, it is reported. Adding it at every level would add its errors too.
         order = np.argsort(p)
-        plain = benjamini_hochberg(p[order])
+        p = p[order]
+        plain = benjamini_hochberg(p)
         plain[np.searchsorted(np.sort(qvalues), plain, "right") > np.arange(len(p))] = 1
-        by_p = np.minimum(plain, p[order] * len(p) / BONFERRONI_SHARE)
-        return [qvalues, spread_qvalues(by_p, p[order], order)]
+        by_p = np.minimum(plain, p * len(p) / BONFERRONI_SHARE)
+        return [qvalues, spread_qvalues(by_p, p, order)]
