@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from test_solver import reference
 
 from skfdrsmooth import GraphFusedLassoSolver
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._method.em import EM
+from skfdrsmooth._solver import renumbering
 from skfdrsmooth._solver.session import Session
 from skfdrsmooth._threads import Threads
 from skfdrsmooth.graphs import chain_graph, grid_graph, neighbors_graph
@@ -33,6 +35,40 @@ def test_warm_solves_match_cvxpy_as_data_and_penalty_change(seed, kind):
         np.testing.assert_array_equal(
             session.plateaus_of_last_solve()[0], session.plateaus(result.x)[0]
         )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_renumbered_solves_match_cvxpy_on_weighted_graphs_with_lone_nodes(seed, monkeypatch):
+    monkeypatch.setattr(renumbering, "MIN_NODES", 0)
+    monkeypatch.setattr(renumbering, "SAMPLE", 2)
+    rng = np.random.default_rng(seed)
+    graph = Graph(rng.random((150, 150)) * (rng.random((150, 150)) < 0.01))
+    y, has_data = rng.random(150), rng.random(150) < 0.8
+    objective, best = reference(y, graph.adjacency, 0.2, has_data * 1.0)
+    solver, problem = GraphFusedLassoSolver(tol=1e-8), (y, graph.adjacency, 0.2)
+    session = Session(solver, graph, has_data, Threads())
+    assert sorted(session.order) == list(range(150)) != list(session.order)
+    cold = solver.solve(*problem, weights=has_data)
+    warm = solver.solve(*problem, weights=has_data, warm_start=cold)
+    x = session.solve(y, 0.2).x
+    assert [objective(x), objective(cold.x), objective(warm.x)] == pytest.approx([best] * 3)
+    assert warm.n_iter == 1
+
+    edges = sparse.triu(graph.adjacency, format="coo")
+    jumps = abs(x[edges.row] - x[edges.col])
+    assert session.total_variation(x) == pytest.approx(edges.data @ jumps)
+    for labels, _ in (session.plateaus(x), session.plateaus_of_last_solve()):
+        assert not jumps[labels[edges.row] == labels[edges.col]].max() > 1e-6
+
+
+def test_only_scattered_numbers_are_changed_and_neighbours_then_lie_close():
+    grid, order = grid_graph((100, 100)), np.random.default_rng(0).permutation(10_000)
+    assert renumbering.renumber(grid).adjacency is grid
+    shuffled = Graph(grid[order][:, order]).adjacency
+    matrix, order, _ = renumbering.renumber(shuffled)
+    assert not (matrix != shuffled[order][:, order]).nnz
+    assert matrix.has_sorted_indices
+    assert abs(np.subtract(*matrix.nonzero())).max() < 400
 
 
 @pytest.mark.parametrize("weight", [0.1, 7.0])

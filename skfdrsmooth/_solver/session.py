@@ -1,18 +1,24 @@
 """Many solves on one graph, each warm-started from the last, with any solver."""
 
+from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._solver.admm import TrailADMM, solver_for, total_variation
 from skfdrsmooth._solver.kernels import gather, label_fused
+from skfdrsmooth._solver.renumbering import renumber
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver
-from skfdrsmooth._solver.trails import trails_of
+from skfdrsmooth._solver.trails import split_into_trails
 from skfdrsmooth._threads import Threads
 
 # Probabilities this close are one level. It matters for solvers that do not fuse exactly.
 SAME_LEVEL = 1e-6
+
+# Each graph's trails and their numbering of its nodes, kept for as long as the graph is.
+_prepared: WeakKeyDictionary[Graph, tuple] = WeakKeyDictionary()
 
 
 class Session:
@@ -21,16 +27,21 @@ class Session:
     def __init__(self, solver: Any, graph: Graph, has_data: np.ndarray, threads: Threads) -> None:
         self.solver, self.graph, self.has_data, self.threads = solver, graph, has_data, threads
         self.weights = has_data.astype(float)
-        self.trails = trails_of(graph)
+        if graph not in _prepared:
+            adjacency, *numbering = renumber(graph.adjacency)
+            _prepared[graph] = split_into_trails(adjacency), *numbering
+        self.trails, self.order, self.number = _prepared[graph]
         self.last: Any = None
         # Our own solver can keep its state, and need not check the same graph again and again.
         is_admm = type(solver) is GraphFusedLassoSolver and solver.backend == "admm"
-        self.admm = solver_for(self.trails, self.weights, threads) if is_admm else None
+        self.admm = solver_for(self.trails, self.weights[self.order], threads) if is_admm else None
 
     def solve(self, y: np.ndarray, penalty: float) -> Any:
         """Solve the fused lasso."""
         if self.admm is not None:
-            return self.admm.solve(y, penalty, self.solver.tol, self.solver.max_iter, SAME_LEVEL)
+            limits = self.solver.tol, self.solver.max_iter, SAME_LEVEL
+            result = self.admm.solve(y[self.order], penalty, *limits)
+            return replace(result, x=result.x[self.number])
         self.last = self.solver.solve(
             y, self.graph.adjacency, penalty, weights=self.weights, warm_start=self.last
         )
@@ -45,16 +56,17 @@ class Session:
 
     def total_variation(self, x: np.ndarray) -> float:
         """Return ``sum(a_ij * abs(x_i - x_j))``, each edge once."""
-        return total_variation(self.trails, x, self.threads)
+        return total_variation(self.trails, x[self.order], self.threads)
 
     def plateaus(self, x: np.ndarray) -> tuple[np.ndarray, int]:
         """Label the connected sets on which x is constant, and count them."""
         labels, trails = np.empty(len(x), np.uint32), self.trails
-        z = gather(x, trails.node, np.empty(len(trails.node)))
-        return labels, label_fused(trails.node, trails.capacity, z, SAME_LEVEL, labels)
+        z = gather(x[self.order], trails.node, np.empty(len(trails.node)))
+        count = label_fused(trails.node, trails.capacity, z, SAME_LEVEL, labels)
+        return labels[self.number], count
 
     def plateaus_of_last_solve(self) -> tuple[np.ndarray, int]:
         """Return `plateaus` for the latest solution, which ADMM has at hand."""
         if self.admm is not None:
-            return self.admm.plateaus, self.admm.n_plateaus
+            return self.admm.plateaus[self.number], self.admm.n_plateaus
         return self.plateaus(np.asarray(self.last.x, dtype=float))

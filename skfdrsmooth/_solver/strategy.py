@@ -13,6 +13,7 @@ from skfdrsmooth._graph import as_adjacency
 from skfdrsmooth._solver.admm import TrailADMM, solver_for
 from skfdrsmooth._solver.convex import solve_with_cvxpy
 from skfdrsmooth._solver.direct import solve_if_chain
+from skfdrsmooth._solver.renumbering import renumber
 from skfdrsmooth._solver.result import FusedLassoResult
 from skfdrsmooth._solver.trails import split_into_trails
 from skfdrsmooth._threads import Threads, count_threads
@@ -103,14 +104,15 @@ class GraphFusedLassoSolver(BaseEstimator):
         elif self.backend == "cvxpy":
             result = solve_with_cvxpy(y, matrix, penalty, weights, self.tol, self.max_iter)
         else:
+            matrix, order, number = renumber(matrix)
             with Threads(n_threads) as threads:
-                admm = solver_for(split_into_trails(matrix), weights, threads)
+                admm = solver_for(split_into_trails(matrix), weights[order], threads)
                 if warm_start is not None and isinstance(admm, TrailADMM):
                     iterate = getattr(warm_start, "_iterate", None)
-                    admm.start_from(warm_start.x - centre, iterate, penalty)
-                result = admm.solve(y, penalty, self.tol, self.max_iter)
-            if isinstance(admm, TrailADMM):
-                result = replace(result, _iterate=admm.iterate())
+                    admm.start_from((warm_start.x - centre)[order], iterate, penalty)
+                result = admm.solve(y[order], penalty, self.tol, self.max_iter)
+            iterate = admm.iterate() if isinstance(admm, TrailADMM) else None
+            result = replace(result, x=result.x[number], _iterate=iterate)
         if not result.converged:
             warn(
                 f"After {result.n_iter} iterations the duality gap is {result.gap:.3g}, on an "

@@ -5,13 +5,11 @@ On a grid this gives the rows and columns, with no need to be told that it is a 
 """
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from skfdrsmooth._compile import kernel
-from skfdrsmooth._graph import Graph
 from skfdrsmooth._threads import even_blocks
 
 UNPAIRED = -1
@@ -40,16 +38,6 @@ class Trails(NamedTuple):
     def blocks(self) -> list[int]:
         """Boundaries that share the trails into blocks of about equal work."""
         return np.unique(np.searchsorted(self.starts, even_blocks(len(self.node)))).tolist()
-
-
-_known: WeakKeyDictionary[Graph, Trails] = WeakKeyDictionary()
-
-
-def trails_of(graph: Graph) -> Trails:
-    """Return a graph's trails, which are kept for as long as the graph is."""
-    if graph not in _known:
-        _known[graph] = split_into_trails(graph.adjacency)
-    return _known[graph]
 
 
 def split_into_trails(adjacency: sparse.csr_array) -> Trails:
