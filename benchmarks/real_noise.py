@@ -23,7 +23,7 @@ MODELS = {
     "one side": lambda A: FDRSmoother(A, alternative=AltEstimator(side="positive")),
     "a fifth missing": FDRSmoother,
     "estimated null": lambda A: FDRSmoother(A, null=NullEstimator()),
-    "two groups": TwoGroupsFDR,
+    "TwoGroupsFDR": TwoGroupsFDR,
     "posterior rule": lambda A: FDRSmoother(A, control="posterior"),
 }
 
@@ -66,7 +66,7 @@ def table(groups):
         name: {f"{level:.0%}": pool(part) for level, part in runs.groupby("level")}
         for name, runs in groups
     }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("maps")
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("case")
 
 
 def main():

@@ -30,7 +30,7 @@ CASES = {
         "smooth": ("grid", "smooth and shared", "small"),
         "very smooth": ("chain", "very smooth", "weak"),
         "smooth, no signal": ("grid", "smooth and shared", "none"),
-        "partly smooth, no signal": ("chain", "partly smooth", "none"),
+        "partly smooth, scattered": ("grid", "partly smooth", "scattered"),
         "linked, no signal": ("chain", "linked", "none"),
     },
 }
@@ -58,9 +58,9 @@ def changes(rule):
             "own noise left in": ({}, {"weights.robust_moments": with_own_noise}),
             "no prior": ({}, {"weights.HIGH_PRIOR": 1e-9}),
             "no check of roughness": ({}, {"weights.roughness_of_size": lambda *_: 1.0}),
-            "full charge for signals": ({}, {"weights.LEAST_CHARGE": 1.0}),
-            **{f"gain {k}": ({}, {"weights.MAX_GAIN": k}) for k in (25, 100)},
-            **{f"half at {k}": ({}, {"weights.CLEAR": k}) for k in (3, 4)},
+            "step 5: 1 for 0.3": ({}, {"weights.LEAST_CHARGE": 1.0}),
+            **{f"step 4: {k} for 50": ({}, {"weights.MAX_GAIN": k}) for k in (25, 100)},
+            **{f"step 4: {k} for 3.5": ({}, {"weights.CLEAR": k}) for k in (3, 4)},
         }
     no_bound = {"BACKGROUND_ERRORS": 1e-3, "REGION_ERRORS": 1e-3, "EXTRA_NULLS": 0.0}
     given_f1 = {"rules.posterior.levels_with_refitted_effects": levels.cautious_levels}

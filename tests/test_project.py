@@ -30,12 +30,13 @@ def test_example_runs_without_a_warning_and_draws(path):
     plt.close("all")
 
 
-def test_readme_example_finds_its_region_with_no_extra_installed():
-    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+def test_readme_examples_find_their_regions_with_no_extra_installed():
+    example = "".join(re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S))
     extras = ["cvxpy", "osqp", "matplotlib", "nibabel", "nilearn", "dask", "distributed"]
     done = python(
         f"import sys; sys.modules.update(dict.fromkeys({extras}))\n{example}"
         "assert found[20:50, 30:70].mean() > 0.9 > 0.02 > found[60:].mean()\n"
+        "assert select.get_support().reshape(40, 40)[10:20, 10:30].mean() > 0.8\n"
         "import skfdrsmooth.baselines, skfdrsmooth.datasets, skfdrsmooth.plotting\n"
         "try: skfdrsmooth.GraphFusedLassoSolver('cvxpy').solve([0, 1], [[0, 1], [1, 0]], 1)\n"
         "except ImportError as error: print(error)"
