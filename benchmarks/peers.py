@@ -4,6 +4,7 @@ Each peer gets the cheapest of its settings that reaches the target objective.
 """
 
 import json
+import signal
 import sys
 import time
 from functools import partial
@@ -56,7 +57,9 @@ def main(peer, path):
     reached, given_up = [], []
     for ladder in {"cut pursuit": cut_pursuit, "prox_tv": prox_tv}[peer](problem):
         for solve in ladder:
+            signal.alarm(int(problem["deadline"]))  # It ends the process, even inside C code.
             x, seconds = timed(solve, 1)
+            signal.alarm(0)
             x = np.asarray(x).ravel()
             if ((y - x) ** 2).sum() / 2 + penalty * abs(x[i] - x[j]).sum() <= problem["target"]:
                 reached.append(min(seconds, timed(solve)[1]) if seconds < 10 else seconds)

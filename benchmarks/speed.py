@@ -8,6 +8,7 @@ import argparse
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -67,6 +68,7 @@ def race(peer, name, strength, n_maps):
         y, adjacency, penalty = posterior_problem(name, strength, seed)
         result, seconds = timed(partial(GraphFusedLassoSolver().solve, y, adjacency, penalty))
         edges = sparse.triu(adjacency, format="csr").tocoo()
+        deadline = max(round(25 * seconds), 60)
         with tempfile.TemporaryDirectory() as folder:
             np.savez(
                 path := Path(folder) / "problem.npz",
@@ -76,9 +78,15 @@ def race(peer, name, strength, n_maps):
                 penalty=penalty,
                 shape=GRIDS.get(name, ()),
                 target=result.objective * (1 + 1e-6),
-                patience=max(5 * seconds, 2) if peer == "prox_tv" else 60,
+                patience=max(5 * seconds, 2) if peer == "prox_tv" else deadline,
+                deadline=deadline,
             )
-            other = run(peers_python(), ROOT / "benchmarks" / "peers.py", peer, path)
+            try:
+                other = run(peers_python(), ROOT / "benchmarks" / "peers.py", peer, path)
+            except subprocess.CalledProcessError as error:
+                if error.returncode != -signal.SIGALRM:
+                    raise
+                other = {"seconds": deadline, "reached": False}
         ours, theirs = ours + seconds, theirs + other["seconds"]
         reached &= other["reached"]
     return ratio(theirs, ours, "" if reached else "over ")
