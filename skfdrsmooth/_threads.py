@@ -8,7 +8,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import pairwise
-from threading import Lock
 from typing import Any
 
 import joblib
@@ -65,37 +64,38 @@ class Threads:
     ) -> list[Any]:
         """Return ``function(first, last, *args)`` for each block, in order.
 
-        Each call is followed by ``in_turn(first, last)``. Those run one at a time and in order.
+        After each, the calling thread runs ``in_turn(first, last)``, in the blocks' order.
         """
         blocks = list(pairwise(bounds))
-        results: list[Any] = [None] * len(blocks)
-        if self._pool is None or len(blocks) < 2:
+        results: dict[int, Any] = {}
+        if self._pool is None or len(blocks) < 2:  # A small fit comes here a thousand times.
             for number, block in enumerate(blocks):
                 results[number] = function(*block, *args)
                 if in_turn:
                     in_turn(*block)
-            return results
+            return list(results.values())
         waiting, unreported = list(enumerate(blocks))[::-1], list(enumerate(blocks))[::-1]
-        done, turn = set(), Lock()
 
-        def work() -> None:
+        def report() -> None:
+            while in_turn and unreported and unreported[-1][0] in results:
+                in_turn(*unreported.pop()[1])
+
+        def work(after_each: Callable[[], None] = lambda: None) -> None:
             while True:
                 try:
                     number, block = waiting.pop()
                 except IndexError:
                     return
                 results[number] = function(*block, *args)
-                done.add(number)
-                with turn:
-                    while in_turn and unreported and unreported[-1][0] in done:
-                        in_turn(*unreported.pop()[1])
+                after_each()
 
         helpers = [self._pool.submit(work) for _ in range(self.count - 1)]
         try:
-            work()
+            work(report)
         finally:
             waiting.clear()  # After Ctrl-C, the helpers finish only the block in hand.
         for helper in helpers:
             if not helper.cancel():  # It may still be waiting behind a task from `begin`.
                 helper.result()
-        return results
+        report()
+        return [results[number] for number in range(len(blocks))]
