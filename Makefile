@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
+# Each worker compiles the kernels for itself, so more than a few gain little.
+PYTEST = -m pytest --numprocesses auto --maxprocesses 4
 
 .PHONY: demo test lint doc test-oldest
 
@@ -13,7 +15,7 @@ demo: .venv/installed
 	@echo "Picture: demo/motor.png"
 
 test: .venv/installed
-	$(BIN)/python -m pytest
+	$(BIN)/python $(PYTEST)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -30,7 +32,7 @@ test-oldest:
 	sed -nE '/^dependencies/,/^all /p' pyproject.toml | grep -oE '"[^"]+>=[^"]+"' \
 		| sed -E 's/"//g; s/\[.*\]//; s/>=/==/' > .venv-oldest/constraints.txt
 	.venv-oldest/bin/python -m pip install --quiet -c .venv-oldest/constraints.txt -e ".[test]"
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/numba .venv-oldest/bin/python -m pytest
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/numba .venv-oldest/bin/python $(PYTEST)
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
