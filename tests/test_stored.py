@@ -17,9 +17,19 @@ from skfdrsmooth import FDRSmoother
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
+class AnyNumPy(pickle.Unpickler):
+    """The files were written with NumPy 2, which renamed the module that holds its arrays."""
+
+    def find_class(self, module, name):
+        if np.lib.NumpyVersion(np.__version__) < "2.0.0":
+            module = module.replace("numpy._core", "numpy.core")
+        return super().find_class(module, name)
+
+
 @pytest.fixture(params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda p: p.name)
 def stored(request):
-    return pickle.loads(gzip.decompress(request.param.read_bytes()))
+    with gzip.open(request.param) as file:
+        return AnyNumPy(file).load()
 
 
 @pytest.mark.parametrize("name", ["smoother", "masked", "paper", "two_groups", "pipeline"])
