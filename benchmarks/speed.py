@@ -108,17 +108,17 @@ def against_release(folder, *task):
     return ratio(fit(*task, source=folder.resolve())["seconds"], fit(*task)["seconds"])
 
 
-def scaling(large, small):
-    return ratio(fit("single", large, 1)["seconds"], fit("single", small, 1)["seconds"])
+def scaling(large, small, n_maps):
+    return ratio(fit("single", large, n_maps)["seconds"], fit("single", small, n_maps)["seconds"])
 
 
-def memory(name):
-    result = fit("single", name, 1)
+def memory(name, n_maps):
+    result = fit("single", name, n_maps)
     return f"{result['added'] / 1e9:.2f} GB", f"{result['added'] / result['nodes']:.0f}"
 
 
-def threads():
-    one, two = fit("single", VOLUME, 1), fit("single", VOLUME, 1, 2)
+def threads(n_maps):
+    one, two = fit("single", VOLUME, n_maps), fit("single", VOLUME, n_maps, 2)
     if one["discoveries"] != two["discoveries"]:
         raise AssertionError("Two threads gave other discoveries than one.")
     return ratio(one["seconds"], two["seconds"])
@@ -147,10 +147,10 @@ def rows(n_maps, release):
     ):
         yield f"the release over ours: {what}", partial(against_release, release, *task)
     for small, large in TENFOLD.items():
-        yield f"time of a whole fit: {large} over {small}", partial(scaling, large, small)
+        yield f"time of a whole fit: {large} over {small}", partial(scaling, large, small, n_maps)
     for name in (*TENFOLD.values(), VOLUME):
-        yield f"bytes per node in a whole fit: {name}", partial(memory, name)
-    yield f"one thread over two, same discoveries: {VOLUME}", threads
+        yield f"bytes per node in a whole fit: {name}", partial(memory, name, n_maps)
+    yield f"one thread over two, same discoveries: {VOLUME}", partial(threads, n_maps)
     yield "first fit, compiling, over the first in a later process", compiling
 
 
