@@ -31,6 +31,8 @@ def as_adjacency(adjacency: Any) -> sparse.csr_array:
         )
     if sparse.issparse(adjacency) and adjacency.format == "csr" and adjacency.has_canonical_format:
         matrix = sparse.csr_array(adjacency, dtype=float)
+        if _is_ready(matrix):
+            return matrix  # A large graph is not held twice.
         if _usable(matrix.data).all() and not matrix.diagonal().any():
             return _symmetrise(matrix)
     entries = sparse.coo_array(adjacency, copy=True)
@@ -62,6 +64,35 @@ def _usable(weights: np.ndarray) -> np.ndarray:
     return (weights >= 0) & (weights < np.inf)
 
 
+def _is_ready(matrix: sparse.csr_array) -> bool:
+    """Say whether a sorted matrix is already in the form that `as_adjacency` returns."""
+    parts = matrix.indptr, matrix.indices, matrix.data
+    if not all(part.flags.writeable and part.flags.c_contiguous for part in parts):
+        return False
+    is_narrow = matrix.indptr.dtype == matrix.indices.dtype == np.int32
+    return is_narrow and is_undirected(*parts, matrix.indptr.copy())
+
+
+@kernel
+def is_undirected(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, cursor: np.ndarray
+) -> bool:
+    """Say whether each entry is positive, off the diagonal and mirrored. `cursor` is `indptr`.
+
+    Going down the rows meets each column's entries in order, as its own sorted row lists them.
+    """
+    for i in range(len(indptr) - 1):
+        for entry in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+            j = np.uint32(indices[entry])
+            mirror = np.uint32(cursor[j])
+            if j == i or mirror == indptr[j + 1] or not 0 < data[entry] < np.inf:
+                return False
+            if indices[mirror] != i or data[mirror] != data[entry]:
+                return False
+            cursor[j] += 1
+    return True
+
+
 def _symmetrise(matrix: sparse.csr_array) -> sparse.csr_array:
     both = matrix.maximum(matrix.T)
     if max(both.nnz, both.shape[0]) > MAX_ENTRIES:
@@ -70,11 +101,6 @@ def _symmetrise(matrix: sparse.csr_array) -> sparse.csr_array:
             f"is {MAX_ENTRIES // 2:,} of each. Fit its components one at a time."
         )
     both.sort_indices()  # The kernels rely on it, and not every SciPy promises it.
-    if matrix.data.flags.writeable and all(
-        np.array_equal(getattr(both, part), getattr(matrix, part))
-        for part in ("indptr", "indices", "data")
-    ):
-        both = matrix  # A large graph is not held twice.
     both.indices = both.indices.astype(np.int32, copy=False)
     both.indptr = both.indptr.astype(np.int32, copy=False)
     return both

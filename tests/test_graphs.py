@@ -118,6 +118,19 @@ def test_any_sparse_format_is_read_and_left_unchanged(form):
     np.testing.assert_array_equal(given.toarray(), dense)
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_a_matrix_is_kept_as_it_is_only_if_nothing_in_it_needs_mending(seed):
+    rng = np.random.default_rng(seed)
+    dense = np.triu(rng.integers(3, size=(5, 5)), 1).astype(float)
+    dense += dense.T
+    dense[tuple(rng.integers(5, size=2))] = rng.integers(3)
+    expected = np.maximum(dense, dense.T) * (1 - np.eye(5))
+    given = sparse.csr_array(dense)
+    matrix = as_adjacency(given)
+    np.testing.assert_array_equal(matrix.toarray(), expected)
+    assert np.shares_memory(matrix.data, given.data) == (dense == expected).all()
+
+
 def test_mesh_joins_the_sides_of_faces():
     assert edges(mesh_graph([(0, 1, 2), (2, 1, 3)], 5)) == {(0, 1), (0, 2), (1, 2), (1, 3), (2, 3)}
 

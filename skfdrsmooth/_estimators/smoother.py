@@ -41,7 +41,8 @@ class FDRSmoother(TwoGroupsBase):
         The false discovery rate to hold.
     penalty : "auto", "bic", "aic" or float, default="auto"
         The paper's lambda, or the criterion that picks it from a path. Larger is smoother.
-        ``"auto"`` is BIC, except that the weighted rule takes about 3 over the mean degree.
+        ``"auto"`` is BIC, and leaves out the ends of a default path where BIC is clearly worse,
+        unless `debias` is false. Under the weighted rule it is about 3 over the mean degree.
     penalties : int or array, default=12
         The length of the path, or its values. The default values follow the graph.
     null : transformer or frozen SciPy distribution, optional
@@ -103,8 +104,8 @@ class FDRSmoother(TwoGroupsBase):
     plateaus_ : ndarray of int, shape (n_nodes,)
         Labels of the connected regions where the penalised prior is constant, before `debias`.
     path_ : pandas.DataFrame
-        For each ``penalty``: ``log_likelihood``, ``n_plateaus``, ``aic``, ``bic``, ``n_iter`` and
-        ``converged``.
+        For each ``penalty`` that was fitted: ``log_likelihood``, ``n_plateaus``, ``aic``, ``bic``,
+        ``n_iter`` and ``converged``.
     noise_correlation_ : float
         The share of the null's variance that neighbours have in common. It is 0 unless it is
         clear, and under the masked rule, which may not use it.
@@ -244,9 +245,11 @@ class FDRSmoother(TwoGroupsBase):
         threads = count_threads(self.n_jobs)
         if isinstance(solver, GraphFusedLassoSolver):
             threads = max(threads, check_solver(solver))
+        is_open = self.penalty == "auto" and isinstance(self.penalties, Integral)
+        search = bool(is_open and self.debias and len(penalties) > 1)
         criterion = "aic" if self.penalty == "aic" else "bic"
         return Settings(
-            penalties, criterion, solver, self.max_iter, self.tol, threads, self.verbose
+            penalties, search, criterion, solver, self.max_iter, self.tol, threads, self.verbose
         )
 
     def _warn_about_path(self, path: PathFit, floor: float) -> None:

@@ -6,7 +6,7 @@ Its two rows are the negative and the positive side, at distances 0 to `REACH` f
 """
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from skfdrsmooth._compile import summing_kernel
 
@@ -77,7 +77,7 @@ def fit_alternative(
 
     # One test's worth of mass on every effect leaves room for a kind that has not been seen.
     masses = masses + masses.sum() / (len(z) + 1) / len(masses)
-    return special.logsumexp(log_kernel[:, 1:], b=masses / masses.sum(), axis=1)
+    return np.log(np.average(np.exp(log_kernel[:, 1:]), axis=1, weights=masses))
 
 
 def predictive_recursion(

@@ -50,9 +50,13 @@ class EM:
         self.clipped_off = float(np.maximum(log_ratio - clipped, 0).sum())
         self.ratio = np.exp(clipped, out=clipped)
         self.log_odds = log_ratio  # working space
-        self._last: _Step | None = None
         self.blocks = even_blocks(len(log_ratio))
-        self.estimate = self.evaluate(start)
+        self.restart(start)
+
+    def restart(self, prior: np.ndarray) -> None:
+        """Make the next fit start from this prior."""
+        self._last: _Step | None = None
+        self.estimate = self.evaluate(prior)
 
     def evaluate(self, prior: np.ndarray) -> Estimate:
         """Take an E-step."""

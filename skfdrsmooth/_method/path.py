@@ -53,35 +53,47 @@ def default_penalties(floor: float, length: int, debias: bool) -> np.ndarray:
     return np.geomspace(floor if debias else floor / 2, TOP_OF_PATH * floor, length)[::-1]
 
 
-def fit_path(
-    em: EM,
-    penalties: np.ndarray,
-    criterion: str,
-    constant: float,
-    max_iter: int,
-    tol: float,
-    verbose: int,
-) -> PathFit:
-    """Fit each penalty in turn, and keep the best by `criterion`.
+class Path:
+    """The penalties fitted so far, and the best fit among them by `criterion`.
 
     `constant` is the part of the log likelihood that does not depend on the penalty.
     """
-    has_data = em.session.has_data
-    n_tests = int(has_data.sum())
-    rows: list[dict] = []
-    best = np.inf
-    for penalty in tqdm(penalties, desc="Penalties", disable=not verbose):
-        n_iter, converged = em.fit(penalty, max_iter, tol)
+
+    def __init__(
+        self, em: EM, criterion: str, constant: float, max_iter: int, tol: float, progress: tqdm
+    ) -> None:
+        self.em, self.criterion, self.constant = em, criterion, constant
+        self.max_iter, self.tol, self.progress = max_iter, tol, progress
+        self.n_tests = int(em.session.has_data.sum())
+        self.rows: list[dict] = []
+        self.best_score = np.inf
+
+    def fit(self, penalty: float) -> float:
+        """Fit one more penalty, from where EM stands, and return its score."""
+        em = self.em
+        n_iter, converged = em.fit(penalty, self.max_iter, self.tol)
         if n_iter:
-            plateaus, _ = em.session.plateaus(em.estimate.prior)
-            n_plateaus = int(np.count_nonzero(np.bincount(plateaus[has_data])))
+            self.plateaus, _ = em.session.plateaus(em.estimate.prior)
+        n_plateaus = int(np.count_nonzero(np.bincount(self.plateaus[em.session.has_data])))
         # One huge z can make the constant swamp the rest, so compare without it.
-        score = information_criteria(em.estimate.log_likelihood, n_plateaus, n_tests)[criterion]
-        if score < best - EM_ERROR:
-            best, kept = score, (len(rows), em.estimate.prior, plateaus)
-        total = em.estimate.log_likelihood + em.clipped_off + constant
-        rows.append(_row(penalty, total, n_plateaus, n_tests, n_iter, converged))
-    return PathFit(pd.DataFrame(rows), *kept)
+        score = self.score(em.estimate.log_likelihood, n_plateaus)
+        if score < self.best_score - EM_ERROR:
+            self.best_score, self.best_penalty = score, penalty
+            self.best_prior, self.best_plateaus = em.estimate.prior, self.plateaus
+        total = em.estimate.log_likelihood + em.clipped_off + self.constant
+        self.rows.append(_row(penalty, total, n_plateaus, self.n_tests, n_iter, converged))
+        self.progress.update()
+        return score
+
+    def score(self, log_likelihood: float, n_plateaus: int) -> float:
+        """Return the criterion."""
+        return information_criteria(log_likelihood, n_plateaus, self.n_tests)[self.criterion]
+
+    def result(self) -> PathFit:
+        """Return the table, with the penalties falling, and the best fit."""
+        rows = sorted(self.rows, key=lambda row: -row["penalty"])
+        chosen = [row["penalty"] for row in rows].index(self.best_penalty)
+        return PathFit(pd.DataFrame(rows), chosen, self.best_prior, self.best_plateaus)
 
 
 def information_criteria(log_likelihood: float, n_plateaus: int, n_tests: int) -> dict[str, float]:

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from tqdm import tqdm
 
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._method.debias import debiased_prior
 from skfdrsmooth._method.em import EM
 from skfdrsmooth._method.levels import best_level, bin_tests, cautious_level
-from skfdrsmooth._method.path import PathFit, fit_path
+from skfdrsmooth._method.path import Path, PathFit
 from skfdrsmooth._method.rules.base import Rule
+from skfdrsmooth._method.search import search_path
 from skfdrsmooth._solver.session import Session
 from skfdrsmooth._threads import Threads
 
@@ -32,6 +34,7 @@ class Settings:
     """How to fit the path."""
 
     penalties: np.ndarray
+    search: bool  # whether to leave out the penalties that cannot be the best
     criterion: str
     solver: Any
     max_iter: int
@@ -66,24 +69,33 @@ def smooth_prior(
 
     bins = bin_tests(evidence.z[smoothed], evidence.log_ratio[smoothed])
     start = max(best_level(bins), 0.5 / len(bins.of_test))
-    with Threads(settings.n_threads) as threads:
-        path = fit_path(
-            EM(
-                evidence.log_ratio,
-                Session(settings.solver, graph, smoothed, threads),
-                np.full(len(smoothed), start),
-            ),
-            settings.penalties,
-            settings.criterion,
-            constant,
-            settings.max_iter,
-            settings.tol,
-            settings.verbose,
-        )
-    prior, penalty = path.prior, settings.penalties[path.chosen]
+    path = _fit_path(evidence.log_ratio, smoothed, graph, start, constant, settings)
+    prior, penalty = path.prior, path.table["penalty"].iloc[path.chosen]
     if estimate_levels := rule.level_estimate():
         prior = debiased_prior(path.plateaus, penalty, smoothed, bins, graph, estimate_levels)
     return np.where(large, prior, rest), path
+
+
+def _fit_path(
+    log_ratio: np.ndarray,
+    has_data: np.ndarray,
+    graph: Graph,
+    start: float,
+    constant: float,
+    settings: Settings,
+) -> PathFit:
+    progress = tqdm(desc="Penalties", total=len(settings.penalties), disable=not settings.verbose)
+    with Threads(settings.n_threads) as threads, progress:
+        session = Session(settings.solver, graph, has_data, threads)
+        em = EM(log_ratio, session, np.full(len(has_data), start))
+        path = Path(em, settings.criterion, constant, settings.max_iter, settings.tol, progress)
+        if settings.search:
+            search_path(path, settings.penalties)
+            progress.update(len(settings.penalties) - len(path.rows))  # These are ruled out.
+        else:
+            for penalty in settings.penalties:
+                path.fit(penalty)
+    return path.result()
 
 
 def _in_components_of(n_tests: int, observed: np.ndarray, graph: Graph | None) -> np.ndarray:

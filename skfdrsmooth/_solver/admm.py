@@ -26,9 +26,10 @@ RELAXATION = 1.7
 OPENING_SWEEPS, OPENING_STEP = 4, 0.4
 # A flow that had to shrink to fit a lower penalty takes at least this many sweeps to settle.
 SETTLING_SWEEPS = 6
-# The exact finish needs a flow that is roughly right, which takes this many sweeps.
-FINISH_AFTER = 12
-# It then costs about as much as this many more, and on a large graph the cube root of its size.
+# The exact finish needs a flow that is roughly right, which takes this many sweeps; fewer if only
+# the data have changed since the last solve.
+FINISH_AFTER, FINISH_AGAIN_AFTER = 12, 4
+# It then costs about as much as this many more, or half the cube root of a large graph's size.
 FINISH_COST = 25.0
 
 
@@ -44,7 +45,7 @@ class TrailADMM:
         self.mean_weight = float(weights.mean())
         visits_per_node = max(len(trails.node) / n_nodes, 1.0)
         self.step = self.mean_weight * (1.0 if trails.disjoint else STEP / visits_per_node)
-        self.finish_cost = max(FINISH_COST, n_nodes ** (1 / 3))
+        self.finish_cost = max(FINISH_COST, n_nodes ** (1 / 3) / 2)
         self.v = self.z = np.empty(0)
         self.penalty = 0.0
         # At each node: the sum of 2 z - v over its visits, and working space.
@@ -79,6 +80,8 @@ class TrailADMM:
         elif penalty < self.penalty and penalty < (least := self.least_penalty()):
             self._scale_dual(penalty / least)
             next_check = SETTLING_SWEEPS
+        elif penalty == self.penalty and self.n_plateaus:
+            next_finish = FINISH_AGAIN_AFTER
         self.penalty = penalty
         while True:
             while n_iter < min(next_check, max_iter):
