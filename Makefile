@@ -1,9 +1,12 @@
 PYTHON ?= python3
 BIN = .venv/bin
 # Each worker compiles the kernels for itself, so more than a few gain little.
-PYTEST = -m pytest --numprocesses auto --maxprocesses 4
+PYTEST = -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test lint doc test-oldest
+
+# The workers fill the cores, so threads in their matrix products would only get in the way.
+test test-oldest: export OMP_NUM_THREADS = 1
 
 demo: .venv/installed
 	@mkdir -p demo

@@ -100,6 +100,24 @@ def test_a_nulls_surroundings_do_not_depend_on_its_own_statistic(y):
     np.testing.assert_allclose(pairs[1:].std(axis=1), 1, atol=0.2)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_stepping_down_finds_more_but_does_not_make_a_doubtful_find_surer(seed, monkeypatch):
+    study = moderated(smooth(10, seed) + 1.3 * REGION)
+
+    def p_values():
+        rng = np.random.default_rng(0)
+        return calibration.calibrate(study.fit, study.design, Graph(GRID), 300, rng, None, 0).p
+
+    last = p_values()
+    monkeypatch.setattr(calibration, "MOST_ROUNDS", 1)
+    first = p_values()
+    q_first, q_last = (stats.false_discovery_control(p) for p in (first, last))
+    doubtful = (q_first <= 0.05) & (np.minimum(q_first, q_last) > 0.001)
+    assert doubtful.sum() > 10
+    np.testing.assert_array_equal(last[doubtful], first[doubtful])
+    assert (q_last[REGION] <= 0.05).sum() > (q_first[REGION] <= 0.05).sum()
+
+
 def skewed(n, seed):
     return np.random.default_rng(seed).exponential(size=(n, 576)) - 1
 

@@ -1,5 +1,6 @@
 """The report: one page that needs no other file."""
 
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -107,6 +108,7 @@ def audit_sentence(audit: dict[str, Any], fdr: float) -> str:
     )
 
 
+@cache
 def _template(name: str) -> jinja2.Template:
     """Return a template that escapes every value, so that the user's text stays text."""
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)

@@ -65,6 +65,7 @@ def calibrate(
 ) -> Calibration:
     """Moderate, resample and step down."""
     seed, found = rng.integers(2**31), _overwhelming(fit, design, graph)
+    p, is_fixed = np.ones(len(found)), np.zeros_like(found)
     for _ in tqdm(range(MOST_ROUNDS), "Rounds of resampling", disable=not verbose):
         rng = np.random.default_rng(seed)  # Every round has the same rearrangements.
         removed = _with_surroundings(found, fit, graph) if design.permutable else found
@@ -72,8 +73,11 @@ def calibrate(
         spread = resampling.subjects_spread(study)
         nulls = _resample(study, spread, n_maps, rng, n_jobs)
         shrinkage = skew.measure_shrinkage(study, spread, rng)
-        p, n_before = _p_values(study, nulls, shrinkage), found.sum()
-        found = found | (benjamini_hochberg(p) <= STEP_DOWN_LEVEL)
+        p = np.where(is_fixed, p, _p_values(study, nulls, shrinkage))
+        q, n_before = benjamini_hochberg(p), found.sum()
+        found = found | (q <= STEP_DOWN_LEVEL)
+        # Taking a chance bump out of its own null would carry it on to stricter levels.
+        is_fixed = (q <= STEP_DOWN_LEVEL) & (q > OVERWHELMING_LEVEL)
         if found.sum() <= (1 + LEAST_GROWTH) * n_before:
             break
 

@@ -37,6 +37,8 @@ def measure_shrinkage(study: Moderated, spread: np.ndarray, rng: np.random.Gener
         for w in (columns, columns * of_group[:, None])
     )
     share = UNPERMUTED * len(groups) * np.maximum(scaled**2 - plain**2, 0).max()
+    if not share:
+        return np.zeros(2)
     shrinkage = share * _for_a_mean(study, of_group, rng)
     return shrinkage if scaled[0] > 0 else shrinkage[::-1]
 
