@@ -13,6 +13,7 @@ from test_solver import random_graph
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._method import alternative, debias, em, merging
 from skfdrsmooth._solver import chain, direct, kernels, trails
+from skfdrsmooth._solver.finish import find_arcs
 
 
 @pytest.fixture(params=range(3))
@@ -99,7 +100,9 @@ def test_greatest_load_is_the_fullest_edges_share(rng, split):
 
 
 def test_arcs_lead_along_the_trails_as_the_entries_do(graph, split):
-    entries, (visit, backward) = graph.adjacency.tocoo(), np.divmod(split.arc, 2)
+    arc = np.empty(len(split.indices), np.uint32)
+    find_arcs(split.node, split.capacity, split.indptr, split.indices, arc)
+    entries, (visit, backward) = graph.adjacency.tocoo(), np.divmod(arc, 2)
     np.testing.assert_array_equal(split.node[visit + backward], entries.row)
     np.testing.assert_array_equal(split.node[visit + 1 - backward], entries.col)
     np.testing.assert_array_equal(split.capacity[visit], entries.data)
@@ -115,7 +118,7 @@ def test_objective_terms_match_numpy(rng, graph, split):
 
 def test_plateaus_are_labelled_and_levelled(rng, graph, split):
     x, labels = rng.integers(3, size=40) * 1.0, np.empty(40, np.uint32)
-    count = kernels.label_fused(split.node, split.capacity, x[split.node], 0.0, labels)
+    count = kernels.label_fused(split.node, split.capacity, x[split.node], labels)
     expected = csgraph.connected_components((graph.adjacency.toarray() > 0) & (x[:, None] == x))
     assert count == expected[0]
     np.testing.assert_array_equal(labels, expected[1])

@@ -9,7 +9,15 @@ from distributed import Client, LocalCluster
 from sklearn.exceptions import FitFailedWarning
 from sklearn.pipeline import make_pipeline
 
-from skfdrsmooth import AltEstimator, FDRSmoother, TwoGroupsFDR, _graph, fit_many
+from skfdrsmooth import (
+    AltEstimator,
+    FDRSmoother,
+    SelectSmoothFDR,
+    TwoGroupsFDR,
+    _graph,
+    audit_fdr,
+    fit_many,
+)
 from skfdrsmooth._threads import BLOCK, Threads, count_threads
 from skfdrsmooth.datasets import make_map
 
@@ -87,7 +95,7 @@ def test_a_mistake_common_to_all_maps_is_an_error(field, maps):
         fit_many(FDRSmoother(field.adjacency), {"first": maps[0]})
 
 
-def test_dask_equals_a_serial_run_even_if_a_worker_dies(field, maps, serial, tmp_path):
+def test_dask_equals_a_serial_run_and_audit_even_if_a_worker_dies(field, maps, serial, tmp_path):
     class DiesOnce(FDRSmoother):
         def fit(self, X, y=None):
             if X[0] == maps[3][0] and not (tmp_path / "died").exists():
@@ -95,8 +103,17 @@ def test_dask_equals_a_serial_run_even_if_a_worker_dies(field, maps, serial, tmp
                 os._exit(1)
             return super().fit(X)
 
+    def audit(n_jobs):
+        X = np.random.default_rng(0).normal(size=(12, 1600))
+        select = SelectSmoothFDR(FDRSmoother(field.adjacency, fdr=0.9), n_resamples=50)
+        return audit_fdr(select, X, n_resamples=6, n_jobs=n_jobs).n_discoveries
+
+    counts = audit(None)
+    assert counts.any()
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster):
+        with joblib.parallel_config("dask"):
+            np.testing.assert_array_equal(audit(-1), counts)
         for estimator in (FDRSmoother, DiesOnce):
             with joblib.parallel_config("dask"):
                 models = fit_many(estimator(field.adjacency), iter(maps), n_jobs=-1)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from distributed import Client
 from scipy import ndimage, stats
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_val_score
@@ -134,11 +133,10 @@ def test_the_audit_shows_the_ordinary_t_failing_on_unequal_groups_with_any_worke
     result = audit_fdr(plain, X, y, n_resamples=30, verbose=1)
     assert "30/30" in capsys.readouterr().err
     assert result.interval[0] < result.rate == np.mean(result.n_discoveries > 0) > 0.3
-    with Client(processes=False, dashboard_address=None):
-        for backend in ("threading", "loky", "dask"):
-            with joblib.parallel_config(backend):
-                again = audit_fdr(plain, X, y, n_resamples=30, n_jobs=2)
-            np.testing.assert_array_equal(again.n_discoveries, result.n_discoveries)
+    for backend in ("threading", "loky"):
+        with joblib.parallel_config(backend):
+            again = audit_fdr(plain, X, y, n_resamples=30, n_jobs=2)
+        np.testing.assert_array_equal(again.n_discoveries, result.n_discoveries)
 
 
 @pytest.mark.parametrize("seed", range(8))

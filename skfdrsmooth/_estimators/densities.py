@@ -82,7 +82,8 @@ def standardise(null: Any, z: np.ndarray) -> np.ndarray:
         u = (z - null.loc_) / null.scale_
     else:
         u = _transform("null", null, z, 1)[:, 0]
-    return np.clip(_defined("null", u), -LARGEST_Z, LARGEST_Z)
+    u = np.clip(_defined("null", u), -LARGEST_Z, LARGEST_Z)
+    return z if np.array_equal(u, z) else u  # A large map is not held twice.
 
 
 def unstandardise(null: Any, u: np.ndarray) -> np.ndarray:

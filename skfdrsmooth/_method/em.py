@@ -49,7 +49,6 @@ class EM:
         clipped = np.clip(log_ratio, -MAX_LOG_RATIO, MAX_LOG_RATIO)
         self.clipped_off = float(np.maximum(log_ratio - clipped, 0).sum())
         self.ratio = np.exp(clipped, out=clipped)
-        self.log_odds = log_ratio  # working space
         self.blocks = even_blocks(len(log_ratio))
         self.restart(start)
 
@@ -60,7 +59,8 @@ class EM:
 
     def evaluate(self, prior: np.ndarray) -> Estimate:
         """Take an E-step."""
-        posterior, log_odds, run = np.empty_like(prior), self.log_odds, self.session.threads.run
+        posterior, log_odds = np.empty_like(prior), np.empty_like(prior)
+        run = self.session.threads.run
         parts = run(e_step, self.blocks, prior, self.ratio, posterior, log_odds)
         return Estimate(prior, posterior, sum(parts), self.session.total_variation(log_odds))
 

@@ -42,7 +42,8 @@ def penalty_floor(graph: Graph | None, correlation: float) -> float:
     """
     if graph is None or not graph.n_edges:
         return 1.0
-    degrees = graph.degrees[graph.degrees > 0]
+    degrees = graph.adjacency.sum(axis=1)  # `graph.degrees` would stay in memory through the fit.
+    degrees = degrees[degrees > 0]
     weight_per_node = np.minimum(degrees, HEAVIEST_DEGREE * np.median(degrees)).mean() / 2
     crossing = 4 * special.owens_t(1, np.sqrt((1 - correlation) / (1 + correlation)))
     return float(special.ndtr(-1) / (crossing * weight_per_node))

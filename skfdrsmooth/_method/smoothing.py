@@ -57,9 +57,9 @@ def smooth_prior(
     large = _in_components_of(MIN_COMPONENT if rule.debias else 1, observed, graph)
     smoothed, pooled = observed & large, observed & ~large
 
-    rest = np.zeros(len(observed))
+    rest = np.broadcast_to(0.0, len(observed))  # This takes no memory.
     if not large.all():
-        rest[:] = shared_prior(evidence, observed, rule.debias)
+        rest = np.full(len(observed), shared_prior(evidence, observed, rule.debias))
     if smoothed.any() and pooled.sum() >= MIN_COMPONENT:  # Together they can speak for themselves.
         rest[_in_components_of(1, observed, graph)] = shared_prior(evidence, pooled, rule.debias)
     signal = np.log(rest[pooled]) + evidence.log_ratio[pooled]

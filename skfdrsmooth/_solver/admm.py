@@ -48,8 +48,7 @@ class TrailADMM:
         self.finish_cost = max(FINISH_COST, n_nodes ** (1 / 3) / 2)
         self.v = self.z = np.empty(0)
         self.penalty = 0.0
-        # At each node: the sum of 2 z - v over its visits, and working space.
-        self.wanted, self.outflow = np.empty(n_nodes), np.empty(n_nodes)
+        self.wanted = np.empty(n_nodes)  # at each node, the sum of 2 z - v over its visits
         self.plateaus, self.n_plateaus = np.empty(n_nodes, np.uint32), 0
 
     def start_from(self, x: np.ndarray, iterate: Iterate | None, penalty: float) -> None:
@@ -121,9 +120,7 @@ class TrailADMM:
 
     def _finish(self, y: np.ndarray, x: np.ndarray) -> None:
         state = self.v, self.z, x, self.plateaus
-        del self.wanted, self.outflow  # The finish needs their memory, and more.
         finish(self.trails, y, self.weights, self.penalty, self.step, *state)
-        self.wanted, self.outflow = np.empty_like(x), np.empty_like(x)
         self._add_up(2.0, self.wanted)
 
     def _sweep(self, y: np.ndarray, x: np.ndarray) -> None:
@@ -151,10 +148,10 @@ class TrailADMM:
         self, y: np.ndarray, x: np.ndarray, low: float, high: float
     ) -> tuple[float, float]:
         """Level the plateaus of x in place, and return its objective and duality gap."""
-        trails, run, outflow = self.trails, self.threads.run, self.outflow
+        trails, run, outflow = self.trails, self.threads.run, np.empty_like(x)
         # Labelling cannot be split among threads, but it can run beside the dual.
         count = self.threads.begin(
-            kernels.label_fused, trails.node, trails.capacity, self.z, 0.0, self.plateaus
+            kernels.label_fused, trails.node, trails.capacity, self.z, self.plateaus
         )
         self._add_up(1.0, outflow)
         outflow *= -self.step

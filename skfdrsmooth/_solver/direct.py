@@ -30,7 +30,7 @@ class SeparateChains:
         self.threads.run(solve_chains, trails.blocks, trails.starts, v, trails.capacity, scale, z)
         objective, gap = certify_chain(v, trails.capacity, scale, z)
         scatter(z, trails.node, x)
-        self.n_plateaus = label_fused(trails.node, trails.capacity, z, 0.0, self.plateaus)
+        self.n_plateaus = label_fused(trails.node, trails.capacity, z, self.plateaus)
         negligible = negligible_gap(len(y), max(-y.min(), y.max()), precision)
         converged = bool(gap <= tol * objective + negligible)
         return FusedLassoResult(x, self.weight * objective, self.weight * gap, 1, converged)

@@ -39,8 +39,10 @@ def finish(
     # No edge needs to carry more than this, and a far greater room would round its flow away.
     ample = float(weights.sum() * np.ptp(y))
     room = read_flow(trails.node, trails.capacity, penalty, ample, step, v, z, mass)
-    network = Network(trails.indptr, trails.indices, trails.arc, room, mass, dust)
-    count = label_fused(trails.node, trails.capacity, z, 0.0, labels)
+    arc = np.empty(len(trails.indices), np.uint32)
+    find_arcs(trails.node, trails.capacity, trails.indptr, trails.indices, arc)
+    network = Network(trails.indptr, trails.indices, arc, room, mass, dust)
+    count = label_fused(trails.node, trails.capacity, z, labels)
     for done in range(MAX_ROUNDS + 1):
         levels, joined = join_plateaus(trails.node, room, mass, weights, labels, count)
         if done == MAX_ROUNDS or (done and not joined.any()):
@@ -48,6 +50,22 @@ def finish(
         count = split_plateaus(network, weights, labels, joined | (not done))
     gather(levels, labels, x)
     write_flow(trails.node, trails.capacity, penalty, step, room, x, v, z)
+
+
+@kernel
+def find_arcs(
+    node: np.ndarray, capacity: np.ndarray, indptr: np.ndarray, indices: np.ndarray, arc: np.ndarray
+) -> None:
+    """Give each entry of the matrix 2 k if it leads from visit k to k + 1, and 2 k + 1 if back."""
+    for k in range(len(node)):
+        for back in range(2 if capacity[k] else 0):
+            i, j = node[k + back], node[k + 1 - back]
+            entry, n_left = np.uint32(indptr[i]), indptr[i + 1] - indptr[i]
+            while n_left > 1:  # A binary search, since a hub's row is long.
+                half = n_left >> 1
+                entry = np.uint32(entry + half * (indices[np.uint32(entry + half)] <= j))
+                n_left -= half
+            arc[entry] = 2 * k + back
 
 
 @kernel

@@ -128,11 +128,16 @@ def variation(
     return total
 
 
-@kernel
-def label_fused(
-    node: np.ndarray, capacity: np.ndarray, z: np.ndarray, tolerance: float, labels: np.ndarray
-) -> int:
+def label_fused(node: np.ndarray, capacity: np.ndarray, z: np.ndarray, labels: np.ndarray) -> int:
     """Number the sets of nodes that are joined by level stretches of trail; return how many."""
+    is_level = capacity > 0
+    is_level[:-1] &= z[:-1] == z[1:]
+    return label_linked(node, is_level, labels)
+
+
+@kernel
+def label_linked(node: np.ndarray, leads_on: np.ndarray, labels: np.ndarray) -> int:
+    """Number the sets of nodes that are linked by the visits that lead on to the next."""
     parent = labels
     for i in range(len(parent)):
         parent[i] = i
@@ -145,8 +150,7 @@ def label_fused(
         if joined and other != root:
             other, later = min(root, other), max(root, other)
             parent[later] = other
-        root = other
-        joined = capacity[k] > 0 and abs(z[k + 1] - z[k]) <= tolerance
+        root, joined = other, leads_on[k]
     count = 0
     for i in range(len(parent)):  # A parent comes before its child, so it is numbered already.
         is_root = parent[i] == i

@@ -1,6 +1,7 @@
 """Many solves on one graph, each warm-started from the last, with any solver."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -8,11 +9,11 @@ import numpy as np
 
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._solver.admm import TrailADMM, solver_for, total_variation
-from skfdrsmooth._solver.kernels import gather, label_fused
+from skfdrsmooth._solver.kernels import label_linked
 from skfdrsmooth._solver.renumbering import renumber
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver
 from skfdrsmooth._solver.trails import split_into_trails
-from skfdrsmooth._threads import Threads
+from skfdrsmooth._threads import Threads, even_blocks
 
 # Probabilities this close are one level. It matters for solvers that do not fuse exactly.
 SAME_LEVEL = 1e-6
@@ -60,9 +61,11 @@ class Session:
 
     def plateaus(self, x: np.ndarray) -> tuple[np.ndarray, int]:
         """Label the connected sets on which x is constant, and count them."""
-        labels, trails = np.empty(len(x), np.uint32), self.trails
-        z = gather(x[self.order], trails.node, np.empty(len(trails.node)))
-        count = label_fused(trails.node, trails.capacity, z, SAME_LEVEL, labels)
+        x, node, is_level = x[self.order], self.trails.node, self.trails.capacity > 0
+        for first, last in pairwise(even_blocks(len(node) - 1)):  # Blocks save a value per visit.
+            is_level[first:last] &= abs(np.diff(x[node[first : last + 1]])) <= SAME_LEVEL
+        labels = np.empty(len(x), np.uint32)
+        count = label_linked(node, is_level, labels)
         return labels[self.number], count
 
     def plateaus_of_last_solve(self) -> tuple[np.ndarray, int]:

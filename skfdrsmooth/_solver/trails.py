@@ -29,8 +29,6 @@ class Trails(NamedTuple):
     starts: np.ndarray  # trail t holds the visits starts[t] to starts[t + 1] - 1
     n_visits: np.ndarray  # to each node
     disjoint: bool  # whether no node is visited twice
-    # For each entry of the matrix: 2 k if it leads from visit k to k + 1, and 2 k + 1 if back.
-    arc: np.ndarray
     indptr: np.ndarray  # of the matrix
     indices: np.ndarray
 
@@ -49,17 +47,15 @@ def split_into_trails(adjacency: sparse.csr_array) -> Trails:
     reverse_entries(indptr.copy(), indices, reverse)
     n_passes = int(((np.diff(indptr) + 1) // 2).sum())
     size = n_passes + n_passes // 3  # A loop has at least three edges, and visits a node twice.
-    node, capacity, arc = (
-        np.empty(size, np.uint32),
-        np.empty(size),
-        np.empty_like(reverse, "uint32"),
-    )
-    count = walk(indptr, indices, adjacency.data, partner, reverse, node, capacity, arc)
+    node, capacity = np.empty(size, np.uint32), np.empty(size)
+    count = walk(indptr, indices, adjacency.data, partner, reverse, node, capacity)
     del partner, reverse
     node, capacity = node[:count], capacity[:count]
+    if (adjacency.data == 1).all():  # Most graphs have no weights, and then a byte is enough.
+        capacity = capacity.astype(np.int8)
     starts = np.concatenate([[0], np.flatnonzero(capacity == 0) + 1])
     visits = np.bincount(node, minlength=len(indptr) - 1).astype(np.int32)
-    return Trails(node, capacity, starts, visits, visits.max() <= 1, arc, indptr, indices)
+    return Trails(node, capacity, starts, visits, visits.max() <= 1, indptr, indices)
 
 
 @kernel
@@ -180,7 +176,6 @@ def walk(
     reverse: np.ndarray,
     node: np.ndarray,
     capacity: np.ndarray,
-    arc: np.ndarray,
 ) -> int:
     """Follow the pairings, first from loose ends and then round loops. Return how many visits."""
     count = 0
@@ -193,7 +188,6 @@ def walk(
             while entry >= 0 and partner[entry] != WALKED:
                 capacity[count] = data[entry]
                 back = reverse[entry]
-                arc[entry], arc[back] = 2 * count, 2 * count + 1
                 count += 1
                 node[count] = here = indices[entry]
                 onward = partner[back]
