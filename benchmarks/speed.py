@@ -34,6 +34,7 @@ PEERS = ROOT / "build" / "peers"
 RELEASE = "aa38c40"
 AGAINST_RELEASE = "the release over ours"  # The manual compares with other tools only.
 ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+MOST_TURNS, TURNS_BUDGET = 3, 75  # No further round starts after so many seconds.
 VOLUME = "128 x 128 x 75"
 SMALL_GRAPHS = (
     "128 x 128",
@@ -114,8 +115,19 @@ def released(folder):
     return folder.resolve()
 
 
+def in_turns(*measures):
+    """Return each one's best time. They take turns, to share the machine's moods."""
+    rounds = []
+    while len(rounds) < MOST_TURNS and np.sum(rounds) < TURNS_BUDGET:
+        rounds.append([measure() for measure in measures])
+    return np.min(rounds, axis=0)
+
+
 def against_release(folder, *task):
-    return ratio(fit(*task, source=released(folder))["seconds"], fit(*task)["seconds"])
+    def seconds(source):
+        return fit.__wrapped__(*task, source=source)["seconds"]
+
+    return ratio(*in_turns(partial(seconds, released(folder)), partial(seconds, ROOT)))
 
 
 def first_fit(source, cache_folder):
@@ -126,8 +138,11 @@ def first_fit(source, cache_folder):
 
 
 def first_fits(folder):
-    with tempfile.TemporaryDirectory() as theirs, tempfile.TemporaryDirectory() as ours:
-        return ratio(first_fit(released(folder), theirs), first_fit(ROOT, ours))
+    def seconds(source):
+        with tempfile.TemporaryDirectory() as empty:
+            return first_fit(source, empty)
+
+    return ratio(*in_turns(partial(seconds, released(folder)), partial(seconds, ROOT)))
 
 
 def helps(folder):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skfdrsmooth._compile import kernel, summing_kernel
+from skfdrsmooth._compile import summing_kernel
 from skfdrsmooth._solver.session import Session
 from skfdrsmooth._threads import even_blocks
 
@@ -131,7 +131,6 @@ def e_step(
     return log_likelihood + np.log(product)
 
 
-@kernel
 def posteriors_at(
     first: int,
     last: int,
@@ -141,9 +140,9 @@ def posteriors_at(
     posterior: np.ndarray,
 ) -> None:
     """Fill in the posteriors under a prior that has a level for each plateau."""
-    for i in range(np.uint64(first), np.uint64(last)):
-        level = levels[plateaus[i]]
-        posterior[i] = level * ratio[i] / (level * ratio[i] + (1 - level))
+    level = levels.take(plateaus[first:last])
+    signal = level * ratio[first:last]
+    posterior[first:last] = signal / (signal + (1 - level))
 
 
 def newton_levels(

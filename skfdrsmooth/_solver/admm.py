@@ -29,8 +29,9 @@ SETTLING_SWEEPS = 6
 # The exact finish needs a flow that is roughly right, which takes this many sweeps; fewer if only
 # the data have changed since the last solve.
 FINISH_AFTER, FINISH_AGAIN_AFTER = 12, 4
-# It then costs about as much as this many more, or half the cube root of a large graph's size.
-FINISH_COST = 25.0
+# It is then worth this many more, or half the cube root of a large graph's size. A small graph
+# would gain a little from less, but its first fit would wait for the finish to compile.
+FINISH_COST = 40.0
 
 
 class TrailADMM:
@@ -90,7 +91,7 @@ class TrailADMM:
             excess = gap / max(tol * objective + negligible, sys.float_info.min)
             # The gap falls roughly as the square of the number of sweeps, unless it has stalled.
             to_go = n_iter * (math.sqrt(excess) - 1)
-            if excess > 1 and n_iter >= next_finish and max(to_go, n_iter / 2) > self.finish_cost:
+            if excess > 1 and n_iter >= next_finish and max(to_go, n_iter) > self.finish_cost:
                 self._finish(y, x)
                 objective, gap = self._certify(y, x, low, high)
                 next_finish = 2 * n_iter  # Only rounding can make another one necessary.

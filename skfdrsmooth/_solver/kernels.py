@@ -64,11 +64,10 @@ def pull_visits(
         v[k] += relaxation * (x[node[k]] - z[k])
 
 
-@kernel
 def scale_dual(first: int, last: int, factor: float, z: np.ndarray, v: np.ndarray) -> None:
     """Multiply ``v - z`` by a factor."""
-    for k in range(np.uint64(first), np.uint64(last)):
-        v[k] = z[k] + factor * (v[k] - z[k])
+    part = slice(first, last)
+    v[part] = z[part] + factor * (v[part] - z[part])
 
 
 @kernel
@@ -106,15 +105,12 @@ def dual_objective(
     return bound
 
 
-@summing_kernel
 def squared_error(
     first: int, last: int, y: np.ndarray, weights: np.ndarray, x: np.ndarray
 ) -> float:
     """Return half the weighted sum of squares."""
-    total = 0.0
-    for i in range(np.uint64(first), np.uint64(last)):
-        total += weights[i] * (y[i] - x[i]) ** 2
-    return total / 2
+    error = y[first:last] - x[first:last]
+    return float(np.einsum("i,i,i", weights[first:last], error, error)) / 2
 
 
 @summing_kernel
