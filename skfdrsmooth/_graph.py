@@ -11,6 +11,7 @@ from scipy.sparse import csgraph
 from skfdrsmooth._compile import kernel
 
 MAX_ENTRIES = 2**31 - 1  # The kernels index with 32 bits.
+LARGE = 100_000  # A matrix with fewer entries is copied sooner than a check of it is compiled.
 
 
 def as_adjacency(adjacency: Any) -> sparse.csr_array:
@@ -31,7 +32,7 @@ def as_adjacency(adjacency: Any) -> sparse.csr_array:
         )
     if sparse.issparse(adjacency) and adjacency.format == "csr" and adjacency.has_canonical_format:
         matrix = sparse.csr_array(adjacency, dtype=float)
-        if _is_ready(matrix):
+        if matrix.nnz >= LARGE and _is_ready(matrix):
             return matrix  # A large graph is not held twice.
         if _usable(matrix.data).all() and not matrix.diagonal().any():
             return _symmetrise(matrix)

@@ -119,7 +119,8 @@ def test_any_sparse_format_is_read_and_left_unchanged(form):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_a_matrix_is_kept_as_it_is_only_if_nothing_in_it_needs_mending(seed):
+def test_a_matrix_is_kept_as_it_is_only_if_nothing_in_it_needs_mending(seed, monkeypatch):
+    monkeypatch.setattr("skfdrsmooth._graph.LARGE", 0)
     rng = np.random.default_rng(seed)
     dense = np.triu(rng.integers(3, size=(5, 5)), 1).astype(float)
     dense += dense.T
