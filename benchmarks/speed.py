@@ -73,7 +73,10 @@ def race(peer, name, strength, n_maps):
     ours, theirs, reached = 0.0, 0.0, True
     for seed in range(1 if name == "motor map" else n_maps):
         y, adjacency, penalty = posterior_problem(name, strength, seed)
-        result, seconds = timed(partial(GraphFusedLassoSolver().solve, y, adjacency, penalty))
+        solve = partial(GraphFusedLassoSolver().solve, y, adjacency, penalty)
+        if not seed and name != VOLUME:
+            solve()  # to load the compiled code
+        result, seconds = timed(solve)
         edges = sparse.triu(adjacency, format="csr").tocoo()
         deadline = max(round(25 * seconds), 60)
         with tempfile.TemporaryDirectory() as folder:

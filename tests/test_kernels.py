@@ -13,7 +13,7 @@ from test_solver import random_graph
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._method import alternative, debias, em, merging
 from skfdrsmooth._solver import chain, direct, kernels, trails
-from skfdrsmooth._solver.finish import find_arcs
+from skfdrsmooth._solver.finish import arcs_of_entries
 
 
 @pytest.fixture(params=range(3))
@@ -100,9 +100,7 @@ def test_greatest_load_is_the_fullest_edges_share(rng, split):
 
 
 def test_arcs_lead_along_the_trails_as_the_entries_do(graph, split):
-    arc = np.empty(len(split.indices), np.uint32)
-    find_arcs(split.node, split.capacity, split.indptr, split.indices, arc)
-    entries, (visit, backward) = graph.adjacency.tocoo(), np.divmod(arc, 2)
+    entries, (visit, backward) = graph.adjacency.tocoo(), np.divmod(arcs_of_entries(split), 2)
     np.testing.assert_array_equal(split.node[visit + backward], entries.row)
     np.testing.assert_array_equal(split.node[visit + 1 - backward], entries.col)
     np.testing.assert_array_equal(split.capacity[visit], entries.data)

@@ -39,9 +39,7 @@ def finish(
     # No edge needs to carry more than this, and a far greater room would round its flow away.
     ample = float(weights.sum() * np.ptp(y))
     room = read_flow(trails.node, trails.capacity, penalty, ample, step, v, z, mass)
-    arc = np.empty(len(trails.indices), np.uint32)
-    find_arcs(trails.node, trails.capacity, trails.indptr, trails.indices, arc)
-    network = Network(trails.indptr, trails.indices, arc, room, mass, dust)
+    network = Network(trails.indptr, trails.indices, arcs_of_entries(trails), room, mass, dust)
     count = label_fused(trails.node, trails.capacity, z, labels)
     for done in range(MAX_ROUNDS + 1):
         levels, joined = join_plateaus(trails.node, room, mass, weights, labels, count)
@@ -52,20 +50,28 @@ def finish(
     write_flow(trails.node, trails.capacity, penalty, step, room, x, v, z)
 
 
-@kernel
-def find_arcs(
-    node: np.ndarray, capacity: np.ndarray, indptr: np.ndarray, indices: np.ndarray, arc: np.ndarray
-) -> None:
+def arcs_of_entries(trails: Trails) -> np.ndarray:
     """Give each entry of the matrix 2 k if it leads from visit k to k + 1, and 2 k + 1 if back."""
+    by_end, arc = np.empty(len(trails.indices), np.uint32), np.empty(len(trails.indices), np.uint32)
+    sort_arcs(trails.node, trails.capacity, np.array([trails.indptr] * 2, np.uint32), by_end, arc)
+    return arc
+
+
+@kernel
+def sort_arcs(
+    node: np.ndarray, capacity: np.ndarray, cursors: np.ndarray, by_end: np.ndarray, arc: np.ndarray
+) -> None:
+    """Sort the arcs by their end and then by their start. `cursors` has each row's start twice."""
     for k in range(len(node)):
-        for back in range(2 if capacity[k] else 0):
-            i, j = node[k + back], node[k + 1 - back]
-            entry, n_left = np.uint32(indptr[i]), indptr[i + 1] - indptr[i]
-            while n_left > 1:  # A binary search, since a hub's row is long.
-                half = n_left >> 1
-                entry = np.uint32(entry + half * (indices[np.uint32(entry + half)] <= j))
-                n_left -= half
-            arc[entry] = 2 * k + back
+        if capacity[k]:
+            i, j = node[k], node[k + 1]
+            by_end[cursors[0, j]], by_end[cursors[0, i]] = 2 * k, 2 * k + 1
+            cursors[0, i] += 1
+            cursors[0, j] += 1
+    for a in by_end:
+        i = node[np.uint32((a + 1) >> 1)]
+        arc[cursors[1, i]] = a
+        cursors[1, i] += 1
 
 
 @kernel

@@ -110,7 +110,7 @@ def squared_error(
 ) -> float:
     """Return half the weighted sum of squares."""
     error = y[first:last] - x[first:last]
-    return float(np.einsum("i,i,i", weights[first:last], error, error)) / 2
+    return float(np.einsum("i,i", weights[first:last] * error, error)) / 2
 
 
 @summing_kernel
