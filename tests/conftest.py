@@ -1,4 +1,3 @@
-import gc
 import os
 
 import numpy as np
@@ -7,8 +6,6 @@ import pytest
 from skfdrsmooth.datasets import make_map
 
 os.environ.setdefault("MPLBACKEND", "Agg")
-# The libraries hold millions of objects, and searching them for garbage would slow every test.
-gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session")
