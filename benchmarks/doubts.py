@@ -107,7 +107,7 @@ def study_maps(path, n_draws):
             t.append(r * np.sqrt((len(X) - 2) / (1 - r**2)))
     maps = [z_from_t(each, len(X) - 1 - bool(targets)) for each in t]
     for kind in studies.EFFECTS:
-        maps += [studies.draw_study(path, kind, seed)[1] for seed in range(n_draws)]
+        maps += [studies.draw_study(studies.Study(path), kind, seed)[1] for seed in range(n_draws)]
     np.savetxt("edges.txt", np.transpose(sparse.triu(adjacency).nonzero()), fmt="%d")
     for z in maps:
         for values, keywords in forms(z):
@@ -142,14 +142,16 @@ def findings(path, keywords):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=Path, nargs="*", default=[], help=studies.FILE_HELP)
+    parser.add_argument(
+        "--studies", type=studies.Study.parse, nargs="*", default=[], help=studies.FILE_HELP
+    )
     parser.add_argument("--inputs", nargs="*", default=[], help="a file and its flags, quoted")
     parser.add_argument("--runs", type=int, default=400, help="of each simulation")
     parser.add_argument("--draws", type=int, default=2, help="of each planted effect in a study")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=RESULTS)
     args = parser.parse_args()
-    rng, paths = np.random.default_rng(args.seed), [path.resolve() for path in args.studies]
+    rng, paths = np.random.default_rng(args.seed), [each.path.resolve() for each in args.studies]
     given = [parse_arguments([*shlex.split(line), "--out", "unused"]) for line in args.inputs]
     real = [findings(each.input, split_settings(each)[0]) for each in given]
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
