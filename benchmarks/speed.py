@@ -7,6 +7,7 @@ A solve is a cold start on posterior probabilities, and its time is the best of 
 peer gets the cheapest of its settings that comes within 1e-6 of our objective. "Over" means that it
 had not got there when it was stopped, at 25 times our time or a minute. A whole fit is the default
 FDRSmoother. Memory is the most that building the graph and fitting add to the process's peak.
+Against the release, the two versions take up to three turns at a fit, and each one's best counts.
 """
 
 import argparse

@@ -65,3 +65,11 @@ def test_search_fits_an_unbroken_part_of_the_path_and_reports_its_best():
 def test_the_papers_method_and_a_given_path_fit_every_penalty(asked):
     z = np.random.default_rng(0).normal(size=400)
     assert len(FDRSmoother(grid_graph((20, 20)), noise_correlation=0, **asked).fit(z).path_) == 12
+
+
+@pytest.mark.parametrize("length", [2, 3])
+def test_a_short_path_still_compares_two_penalties(length):
+    """The report takes a path of one row for a penalty that no criterion chose."""
+    z = np.random.default_rng(0).normal(size=400)
+    model = FDRSmoother(grid_graph((20, 20)), penalties=length, noise_correlation=0).fit(z)
+    assert len(model.path_) >= 2

@@ -1,4 +1,4 @@
-"""Find the best penalty of a path without fitting those that cannot be it."""
+"""Find the best penalty of a path without fitting those that are clearly worse."""
 
 import numpy as np
 
@@ -13,7 +13,8 @@ CLEAR_RISE = 5
 
 def search_path(path: Path, penalties: np.ndarray) -> None:
     """Go down until the criterion has clearly risen, then up for as long as it could fall."""
-    em, start = path.em, int(START * len(penalties))
+    em = path.em
+    start = min(int(START * len(penalties)), len(penalties) - 2)  # At least two are compared.
     path.fit(penalties[start])
     log_likelihood = em.estimate.log_likelihood
     for penalty in penalties[start + 1 :]:

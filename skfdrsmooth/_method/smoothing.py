@@ -34,7 +34,7 @@ class Settings:
     """How to fit the path."""
 
     penalties: np.ndarray
-    search: bool  # whether to leave out the penalties that cannot be the best
+    search: bool  # whether to leave out the penalties that are clearly worse than the best
     criterion: str
     solver: Any
     max_iter: int
