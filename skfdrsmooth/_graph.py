@@ -134,36 +134,21 @@ class Graph:
         """Return the mean value where a random walk from each node is after each rising scale.
 
         At each step it stays with probability `stay`, or else moves in proportion to the weights.
+        A lone node stays. `values` has a row for each node.
         """
-        matrix, averages = self.adjacency, []
+        matrix, is_lone = self.adjacency, self.degrees == 0
+        chances = np.repeat((1 - stay) / (self.degrees + is_lone), np.diff(matrix.indptr))
+        chances *= matrix.data
+        step = sparse.csr_array(
+            (chances, matrix.indices, matrix.indptr), matrix.shape, values.dtype
+        )
+        step = step + sparse.diags_array(np.where(is_lone, 1, stay), dtype=values.dtype)
+        averages = []
         for n_steps in np.diff(scales, prepend=0):
-            values, spare = values.copy(), values.copy()
             for _ in range(n_steps):
-                walk_step(
-                    matrix.indptr, matrix.indices, matrix.data, self.degrees, values, stay, spare
-                )
-                values, spare = spare, values
+                values = step @ values
             averages.append(values)
         return averages
-
-
-@kernel
-def walk_step(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    weights: np.ndarray,
-    degrees: np.ndarray,
-    values: np.ndarray,
-    stay: float,
-    moved: np.ndarray,
-) -> None:
-    """Store each value's mean after one step. A lone node is left as it is."""
-    for i in range(len(values)):
-        total = 0.0
-        for entry in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
-            total += weights[entry] * values[np.uint32(indices[entry])]
-        if degrees[i] > 0:
-            moved[i] = stay * values[i] + (1 - stay) * total / degrees[i]
 
 
 def as_graph(adjacency: Any) -> Graph:

@@ -46,7 +46,9 @@ class ImageSmoother(FDRSmoother):
     def _image(self, name: str) -> Any:
         check_is_fitted(self)
         tested = np.asarray(self.mask_img_.dataobj, dtype=bool)
-        return result_image(name, unmask(name, result_maps(self)[name], tested), self.mask_img_)
+        return result_image(
+            name, unmask(name, result_maps(self._outcome())[name], tested), self.mask_img_
+        )
 
 
 def threshold_image(

@@ -4,15 +4,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
+from sklearn.exceptions import NotFittedError
 
-from skfdrsmooth._estimators.base import TwoGroupsBase
-from skfdrsmooth._estimators.densities import standardise
+from skfdrsmooth._method.outcome import Outcome
 from skfdrsmooth._method.rules import PosteriorRule, Rule, WeightedRule
-from skfdrsmooth._method.rules.weighted import weighted_p_values
+from skfdrsmooth._regions import deciding_step
 
 
-def pooled_qvalues(models: Iterable[Any]) -> list[np.ndarray]:
+def pooled_qvalues(models: Iterable[Any]) -> list[Any]:
     """Return q-values that hold one false discovery rate over several maps together.
 
     If every map had the posterior rule, their posteriors are pooled. Otherwise the weighted rule is
@@ -20,14 +19,15 @@ def pooled_qvalues(models: Iterable[Any]) -> list[np.ndarray]:
 
     Parameters
     ----------
-    models : iterable of fitted estimators
-        :class:`FDRSmoother` or :class:`TwoGroupsFDR`, or pipelines that end in one, as
-        :func:`fit_many` returns them.
+    models : iterable of fitted estimators or of Results
+        :class:`FDRSmoother`, :class:`TwoGroupsFDR` or :class:`SelectSmoothFDR`, pipelines or
+        searches with one, or what :func:`analyze` returns.
 
     Returns
     -------
-    list of ndarray
-        For each model, a q-value per node; NaN without data.
+    list
+        For each model, an array with a q-value per node; NaN without data. For :class:`Results`
+        they have the type and the order of its own ``qvalues``.
 
     Examples
     --------
@@ -38,28 +38,30 @@ def pooled_qvalues(models: Iterable[Any]) -> list[np.ndarray]:
     >>> [(q <= 0.05).shape for q in pooled_qvalues(models)]
     [(5000,), (5000,), (5000,)]
     """
-    fitted = [model[-1] if isinstance(model, Pipeline) else model for model in models]
-    for number, model in enumerate(fitted):
-        if not (isinstance(model, TwoGroupsBase) and hasattr(model, "discoveries_")):
-            raise ValueError(
-                f"Model {number} is {model!r}, not a fitted FDRSmoother or TwoGroupsFDR. Fit it, "
-                "or leave it out."
-            )
-    if not fitted:
+    models = list(models)
+    outcomes = [_outcome(model, number) for number, model in enumerate(models)]
+    if not outcomes:
         return []
-    by_posterior = all(model.control_ == PosteriorRule.name for model in fitted)
+    by_posterior = all(outcome.rule == PosteriorRule.name for outcome in outcomes)
     rule: Rule = (PosteriorRule if by_posterior else WeightedRule)(debias=True)
-    ranks = np.hstack([_ranks(model, by_posterior) for model in fitted])
-    has_data = ~np.isnan(np.concatenate([model.z_ for model in fitted]))
+    ranks = np.hstack(
+        [[-each.posterior, each.p] if by_posterior else each.ranks for each in outcomes]
+    )
+    has_data = ~np.isnan(np.concatenate([outcome.z for outcome in outcomes]))
     qvalues = np.full(len(has_data), np.nan)
-    qvalues[has_data] = np.minimum.reduce(rule.qvalues(list(ranks)))
-    return np.split(qvalues, np.cumsum([len(model.z_) for model in fitted])[:-1])
+    qvalues[has_data] = np.minimum.reduce(rule.qvalues(list(ranks[:, has_data])))
+    parts = np.split(qvalues, np.cumsum([len(outcome.z) for outcome in outcomes])[:-1])
+    return [
+        model._restore("qvalue", part) if hasattr(model, "_restore") else part
+        for model, part in zip(models, parts, strict=True)
+    ]
 
 
-def _ranks(model: Any, by_posterior: bool) -> list[np.ndarray]:
-    has_data = ~np.isnan(model.z_)
-    u = standardise(model.null_, model.z_[has_data])
-    p = model._rule_.p_values(u)
-    if by_posterior:
-        return [-model.posterior_[has_data], p]
-    return [p if model.weights_ is None else weighted_p_values(u, p, model.weights_[has_data]), p]
+def _outcome(model: Any, number: int) -> Outcome:
+    try:
+        return deciding_step(model)._outcome()
+    except (AttributeError, NotFittedError):
+        raise ValueError(
+            f"Model {number} is {model!r}, not a fitted FDRSmoother, TwoGroupsFDR or "
+            "SelectSmoothFDR, or the results of analyze. Fit it, or leave it out."
+        ) from None

@@ -11,8 +11,8 @@ from scipy.sparse import csgraph
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from skfdrsmooth._estimators.densities import standardise
-from skfdrsmooth._subjects.bounds import bounds_of_model
+from skfdrsmooth._method.outcome import Outcome
+from skfdrsmooth._subjects.bounds import bounds_of
 from skfdrsmooth._subjects.selector import SelectSmoothFDR
 from skfdrsmooth._voxels import affine_in_mm, to_millimetres, voxel_volume
 
@@ -65,8 +65,9 @@ def region_table(model: Any, *, coordinates: ArrayLike | None = None) -> pd.Data
     >>> print(data.signal[regions.loc[0, "peak_node"]])
     True
     """
-    model = final_estimator(model)
-    image, n_nodes = getattr(model, "mask_img_", None), len(model.z_)
+    outcome = outcome_of(model)
+    n_nodes = len(outcome.z)
+    image = getattr(final_estimator(model), "mask_img_", None)
     affine = None if image is None else affine_in_mm(image)
     if coordinates is not None:
         places = coordinate_frame(coordinates, n_nodes)
@@ -76,23 +77,25 @@ def region_table(model: Any, *, coordinates: ArrayLike | None = None) -> pd.Data
     else:
         places = pd.DataFrame(index=range(n_nodes))
     points = places.select_dtypes("number").dropna(axis=1).to_numpy(float)
-    regions = Regions(model, lambda nodes: points[nodes] if points.size else nodes[:, None])
+    regions = Regions(outcome, lambda nodes: points[nodes] if points.size else nodes[:, None])
     return regions.table(places.take, None if affine is None else voxel_volume(affine))
 
 
 class Regions:
-    """The regions of a fitted model, and their peaks. `positions` gives a point for each node."""
+    """The regions of a fit, and their peaks. `positions` gives a point for each node."""
 
-    def __init__(self, model: Any, positions: Callable[[np.ndarray], np.ndarray]) -> None:
-        self.model, self.nodes = model, np.flatnonzero(model.discoveries_)
-        self.u, self.points = standardised(model, self.nodes), positions(self.nodes)
+    def __init__(self, outcome: Outcome, positions: Callable[[np.ndarray], np.ndarray]) -> None:
+        self.outcome = outcome
+        self.nodes = np.flatnonzero(outcome.discoveries)
+        self.u = outcome.u[self.nodes]
+        self.points = positions(self.nodes)
         self.edges = self._edges_of_one_sign()
         group, height = self._components(self.edges), abs(self.u)
         tallest = np.zeros(group.max(initial=-1) + 1)
         np.maximum.at(tallest, group, height)
         # Numbered from 1 by falling size.
         self.region = np.argsort(np.lexsort((-tallest, -np.bincount(group))))[group] + 1
-        self.labels = np.zeros(len(model.discoveries_), dtype=np.int32)
+        self.labels = np.zeros(len(outcome.z), dtype=np.int32)
         self.labels[self.nodes] = self.region
         self.summits = self._summits()
 
@@ -105,17 +108,13 @@ class Regions:
         table = {"region": numbers, "sign": np.where(self.u[peaks] < 0, -1, 1), "size": size}
         if voxel_volume is not None:
             table["volume_mm3"] = size * voxel_volume
-        table |= {"peak_zscore": self.model.z_[self.nodes[peaks]], "peak_node": self.nodes[peaks]}
+        table |= {"peak_zscore": self.outcome.z[self.nodes[peaks]], "peak_node": self.nodes[peaks]}
         _add_places(table, places(self.nodes[peaks]))
-        null_mass = np.bincount(self.region - 1, 1 - self.model.posterior_[self.nodes]).astype(
-            float
-        )
+        null_mass = 1.0 * np.bincount(self.region - 1, 1 - self.outcome.posterior[self.nodes])
         table["mean_posterior"] = 1 - null_mass / size
-        # A model that the first release stored gives the table that it gave, whatever its rule.
-        is_old = getattr(self.model, "_from_first_release_", False)
-        by_posterior = is_old or getattr(self.model, "control_", "posterior") == "posterior"
+        by_posterior = self.outcome.posteriors_count_errors
         table["expected_false"] = null_mass if by_posterior else self._bound_on_false(size)
-        table["at_least_true"] = bounds_of_model(self.model, self.labels)
+        table["at_least_true"] = bounds_of(self.outcome, self.labels)
         return pd.DataFrame(table)
 
     def subpeaks(
@@ -134,15 +133,17 @@ class Regions:
                     break
                 chosen.append(rest[0])
         at = np.array(chosen, dtype=np.intp)
-        table = {"region": self.region[at], "peak_zscore": self.model.z_[self.nodes[at]]}
+        table = {"region": self.region[at], "peak_zscore": self.outcome.z[self.nodes[at]]}
         _add_places(table, places(self.nodes[at]))
         return pd.DataFrame(table)
 
     def _edges_of_one_sign(self) -> np.ndarray:
         """Return two rows: the ends of each edge, as places in `nodes`."""
-        if self.model.adjacency is None or not len(self.nodes):
+        if self.outcome.adjacency is None or not len(self.nodes):
             return np.empty((2, 0), dtype=np.intp)
-        ends = np.array(sparse.csr_array(self.model.adjacency)[self.nodes][:, self.nodes].nonzero())
+        ends = np.array(
+            sparse.csr_array(self.outcome.adjacency)[self.nodes][:, self.nodes].nonzero()
+        )
         return ends[:, np.equal(*(self.u < 0)[ends]) & (ends[0] != ends[1])]
 
     def _components(self, edges: np.ndarray) -> np.ndarray:
@@ -165,7 +166,7 @@ class Regions:
 
     def _bound_on_false(self, size: np.ndarray) -> np.ndarray:
         """Bound a region's false discoveries by those of the least level that finds all of it."""
-        qvalues, largest = self.model.qvalues_[self.nodes], np.zeros(len(size))
+        qvalues, largest = self.outcome.qvalues[self.nodes], np.zeros(len(size))
         np.maximum.at(largest, self.region - 1, qvalues)
         return np.minimum(size, largest * np.searchsorted(np.sort(qvalues), largest, side="right"))
 
@@ -186,7 +187,8 @@ def final_estimator(model: Any) -> Any:
     """Return the fitted two-groups estimator that `model` is, ends in, or selects with."""
     model = deciding_step(model)
     if isinstance(model, SelectSmoothFDR):
-        return model._as_map_model()
+        check_is_fitted(model)
+        return model.smoother_
     if hasattr(model, "fit"):
         check_is_fitted(model)
     if not all(hasattr(model, name) for name in ("z_", "prior_", "posterior_", "discoveries_")):
@@ -195,6 +197,12 @@ def final_estimator(model: Any) -> Any:
             f"TwoGroupsFDR or SelectSmoothFDR, not {type(model).__name__}."
         )
     return model
+
+
+def outcome_of(model: Any) -> Outcome:
+    """Return what a fitted estimator found, or the one that decides in a pipeline or search."""
+    final_estimator(model)  # for its checks
+    return deciding_step(model)._outcome()
 
 
 def coordinate_frame(coordinates: Any, n_nodes: int) -> pd.DataFrame:
@@ -216,12 +224,6 @@ def unused_name(name: str, taken: Iterable[str]) -> str:
     used = {other.casefold() for other in taken}
     candidates = [name, *(f"{name}_{number}" for number in range(2, len(used) + 3))]
     return next(candidate for candidate in candidates if candidate.casefold() not in used)
-
-
-def standardised(model: Any, nodes: np.ndarray) -> np.ndarray:
-    """Return z on the null's scale, where its sign and size are those of the effect."""
-    z = model.z_[nodes]
-    return z if model.null_ is None or not len(z) else standardise(model.null_, z)
 
 
 def _add_places(table: dict[str, Any], places: pd.DataFrame) -> None:

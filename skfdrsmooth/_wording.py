@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from numbers import Integral
 from typing import Any
 
 from skfdrsmooth._warn import warn
@@ -81,6 +82,13 @@ def printable(text: str) -> str:
 def percent(share: float) -> str:
     """Spell a level."""
     return f"{100 * share:g}%"
+
+
+def with_seed(random_state: Any) -> str:
+    """Say how random numbers were seeded."""
+    if isinstance(random_state, Integral):
+        return f"with the seed {random_state}"
+    return "with no fixed seed" if random_state is None else "with a generator of our own"
 
 
 def count(number: int, noun: str, plural: str | None = None) -> str:

@@ -8,12 +8,13 @@ from skfdrsmooth.graphs import grid_graph
 
 GRID = grid_graph((24, 24))
 REGION = np.pad(np.ones((9, 9), dtype=bool), (3, 12)).ravel()
+N_BUMPS = 81 / (2 * np.pi)  # of the smooth noise, in an area as large as the region
 QUICK = AltEstimator(n_sweeps=1)
 
 
 def selector(adjacency=GRID, **params):
     smoother = FDRSmoother(adjacency, fdr=0.05, alternative=QUICK, penalties=3)
-    return SelectSmoothFDR(smoother, n_resamples=100, **params)
+    return SelectSmoothFDR(smoother, **{"n_resamples": 200} | params)
 
 
 def normal(n, seed=0):

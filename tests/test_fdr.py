@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from margins import most_alarms, most_errors
+from scipy import sparse, stats
 from scipy.sparse import csgraph
 from sklearn.model_selection import GridSearchCV, KFold
 
@@ -24,6 +25,11 @@ def block(shape, side, inside):
     prior = np.zeros(shape)
     prior[(slice(2, 2 + side),) * len(shape)] = inside
     return prior
+
+
+def n_clumps(prior, fwhm):
+    """Return the expected number of signals. Scattered ones each have errors of their own."""
+    return prior.sum() / max(fwhm, 1)
 
 
 def rates(prior, fwhm=0, runs=20, estimator=FDRSmoother, **params):
@@ -54,7 +60,7 @@ def rates(prior, fwhm=0, runs=20, estimator=FDRSmoother, **params):
 )
 def test_fdr_holds_with_more_power_than_benjamini_hochberg(prior, fwhm, params):
     fdr, power, bh_power = rates(prior, fwhm, **params)
-    assert fdr < 0.115
+    assert fdr <= most_errors(0.1, 20, n_clumps(prior, fwhm))
     assert power > 1.7 * bh_power > 0
 
 
@@ -77,7 +83,7 @@ def test_the_default_never_reports_fewer_than_benjamini_hochberg():
 
 def test_two_groups_holds_on_scattered_signals_and_on_noise():
     fdr, power, bh_power = rates(np.full(2000, 0.1), estimator=TwoGroupsFDR)
-    assert fdr < 0.115
+    assert fdr <= most_errors(0.1, 20, 200)
     assert power > bh_power
     # On noise alone each run errs or does not, so the count is binomial.
     n_erring = 400 * rates(np.zeros(200), runs=400, estimator=TwoGroupsFDR)[0]
@@ -143,7 +149,7 @@ def test_masking_holds_with_a_penalty_that_ruins_the_posterior():
     prior, bad = block((30, 30), 16, 0.5), PAPER | {"penalty": 0.05}
     assert rates(prior, runs=5, **bad)[0] > 0.25
     fdr, power, _ = rates(prior, runs=30, control="masked", **bad)
-    assert fdr < 0.115
+    assert fdr <= most_errors(0.1, 30, n_clumps(prior, 0))
     assert power > 0.25
 
 
@@ -164,7 +170,7 @@ def test_masking_warns_when_its_guarantee_is_void(fwhm, digits, params, message)
 def test_masking_gives_way_on_correlated_noise_and_says_so():
     with pytest.warns(NoiseWarning, match="weighted rule was used, as the masked rule has no"):
         fdr, power, bh_power = rates(block((60, 60), 24, 0.6), 3, runs=10, control="masked")
-    assert fdr < 0.115
+    assert fdr <= most_errors(0.1, 10, n_clumps(block((60, 60), 24, 0.6), 3))
     assert power > 1.5 * bh_power
 
 
@@ -206,3 +212,13 @@ def test_simulations_have_the_papers_oracle_power_and_spread():
     assert (power, fdr) == pytest.approx((0.607, 0.1), abs=0.015)
     chain = make_chain(2, random_state=0)
     assert chain.z[chain.signal].std() == pytest.approx(3, abs=0.3)
+
+
+@pytest.mark.parametrize("joined", [False, True])
+def test_sections_that_each_have_a_small_shift_are_not_faint_signals(joined):
+    adjacency = grid_graph((150, 25)) if joined else sparse.block_diag([grid_graph((25, 25))] * 6)
+    model, rng = FDRSmoother(adjacency, fdr=0.05), np.random.default_rng(0)
+    maps = 0.3 * rng.normal(size=(60, 6, 1)) + np.sqrt(0.91) * rng.normal(size=(60, 6, 625))
+    maps = maps.reshape(60, -1)
+    assert sum(model.fit_predict(z).any() for z in maps) <= most_alarms(0.05, 60)
+    assert model.fit_predict(maps[0] + 3 * (np.arange(3750) < 200))[:200].mean() > 0.7

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +9,6 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from skfdrsmooth import AltEstimator, FDRSmoother, SelectSmoothFDR, TwoGroupsFDR, region_table
-from skfdrsmooth._method.rules import PosteriorRule
 from skfdrsmooth._regions import Regions
 from skfdrsmooth.datasets import make_map
 from skfdrsmooth.graphs import chain_graph
@@ -25,7 +22,12 @@ def by_hand(**changes):
         "prior_": np.full(7, 0.5),
         "discoveries_": np.array([1, 1, 1, 1, 1, 0, 1], dtype=bool),
     }
-    return SimpleNamespace(null_=None, _rule_=PosteriorRule(True), **fitted | changes)
+    control = changes.get("control_", "posterior")
+    model = TwoGroupsFDR(control=control, null=stats.norm()).fit(np.linspace(-2, 2, 7) ** 3)
+    vars(model).update(
+        {"weights_": None if control != "weighted" else np.ones(7)} | fitted | changes
+    )
+    return model
 
 
 def test_regions_split_at_a_change_of_sign_and_come_largest_first():
@@ -114,7 +116,7 @@ def test_a_tied_peak_is_the_middle_of_the_largest_tie_and_the_rest_are_subpeaks(
     z = np.array([8, 3, 3, 3, 8, 8, 8, 8, 8, 4, 5, 3, 3, 6, 3.0])
     model = by_hand(adjacency=chain_graph(15), z_=z, posterior_=z / 8, discoveries_=z > 0)
     assert list(region_table(model)["peak_node"]) == [6]
-    regions = Regions(model, lambda nodes: nodes[:, None])
+    regions = Regions(model._outcome(), lambda nodes: nodes[:, None])
     subpeaks = regions.subpeaks(lambda nodes: pd.DataFrame({"node": nodes}), None)
     assert list(subpeaks["peak_node"]) == [0, 13]  # 10 is too near 13
 
@@ -125,5 +127,8 @@ def test_expected_false_is_a_bound_from_q_values_unless_posteriors_chose(rule):
     table = region_table(by_hand(control_=rule, qvalues_=qvalues))
     np.testing.assert_allclose(table["expected_false"], [0.05 * 5, 0.1 * 6, 0.001 * 1])
     np.testing.assert_allclose(table["mean_posterior"], [0.85, 0.85, 1])
-    stored = region_table(by_hand(control_=rule, _from_first_release_=True))
+    state = by_hand(control_=rule, _from_first_release_=True).__getstate__()
+    opened = object.__new__(TwoGroupsFDR)
+    opened.__setstate__(state | {"_format_version": 3})
+    stored = region_table(opened)
     np.testing.assert_allclose(stored["expected_false"], [0.45, 0.3, 0])

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import sample_files as files
+from margins import most_errors
 from scipy import stats
-from subject_helpers import REGION, normal, selector, smooth
+from subject_helpers import N_BUMPS, REGION, normal, selector, smooth
 
 from skfdrsmooth import audit_fdr, region_table
 from skfdrsmooth.baselines import BenjaminiHochberg
@@ -99,8 +100,7 @@ def test_fdr_holds_with_power_on_unequal_visits(name, size):
         rows.append([false, found[REGION].mean(), plain.fit_predict(select.z_)[REGION].mean()])
     fdr, power, plain_power = np.mean(rows, axis=0)
     assert n_alarms <= stats.binom.ppf(0.995, 30, 0.05)
-    # On this noise one run's share of errors varies by 0.075. Its mean passes this once in 100.
-    assert fdr <= 0.05 + stats.norm.isf(0.01) * 0.075 / np.sqrt(30)
+    assert fdr <= most_errors(0.05, 30, N_BUMPS)
     assert power > plain_power > 0.05
 
 

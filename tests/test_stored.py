@@ -51,6 +51,7 @@ def test_a_selector_of_format_2_gains_the_new_parameters_and_keeps_its_selection
     X = np.random.default_rng(0).normal(size=(12, 60)) + 3 * (np.arange(60) < 20)
     fitted = SelectSmoothFDR().fit(X)
     state = fitted.__getstate__() | {"_format_version": 2}
+    state["_simes_"] = tuple(state.pop("_resampled_"))
     for name in ("min_features", "trust", "description_"):
         del state[name]
     opened = object.__new__(SelectSmoothFDR)

@@ -164,7 +164,7 @@ def test_the_bounds_of_all_regions_hold_together_and_resampling_sharpens_them():
         labels = labels.ravel()
         truth = np.bincount(labels, REGION, n_regions + 1)[1:]
         both = [true_discovery_bounds(fitted.z_, labels)]
-        both.append(bounds.bounds_of_model(fitted._as_map_model(), labels))
+        both.append(bounds.bounds_of(fitted._outcome(), labels))
         n_failures += np.any(both > truth, axis=1)
         totals += np.sum(both, axis=1)
     assert (n_failures <= 6).all()  # 3 are expected at exactly 95%

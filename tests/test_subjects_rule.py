@@ -4,15 +4,16 @@ import warnings
 
 import numpy as np
 import pytest
+from margins import most_alarms, most_errors
+from plain_selector import plain_qvalues
 from scipy import ndimage, stats
-from subject_helpers import GRID, REGION, normal, selector, smooth
+from subject_helpers import GRID, N_BUMPS, REGION, normal, selector, smooth
 
-from skfdrsmooth import AltEstimator, region_table
+from skfdrsmooth import AltEstimator, FDRSmoother, SelectSmoothFDR, region_table
 from skfdrsmooth._doubt import Doubts
 from skfdrsmooth._graph import Graph
-from skfdrsmooth._subjects import calibration, moderation, resampling, surroundings
+from skfdrsmooth._subjects import calibration, fitting, moderation, resampling, surroundings
 from skfdrsmooth._subjects.design import make_design
-from skfdrsmooth._subjects.fitting import fit_nodes
 from skfdrsmooth._subjects.variables import read_variables
 from skfdrsmooth.exceptions import NoiseWarning
 from skfdrsmooth.graphs import grid_graph
@@ -21,10 +22,9 @@ from skfdrsmooth.graphs import grid_graph
 WEIGHTED = {"smoother__control": "weighted"}
 
 
-def moderated(X, y=None, adjacency=GRID):
-    design = make_design(read_variables(len(X), y, None, None, "auto", Doubts(["all"])))
-    fit = fit_nodes(X, design)
-    return moderation.moderate(fit, design, Graph(adjacency), np.zeros(len(fit.z), dtype=bool))
+def fitted_nodes(X, y=None, confounds=None):
+    design = make_design(read_variables(len(X), y, confounds, None, "auto", Doubts(["all"])))
+    return fitting.fit_nodes(X, design), design
 
 
 def plain(fitted):
@@ -38,84 +38,122 @@ def plain(fitted):
 def test_the_trend_gets_the_degrees_of_freedom_that_made_the_variances(true_df):
     rng = np.random.default_rng(0)
     variances = rng.chisquare(20, 100_000) / rng.chisquare(true_df, 100_000)
-    assert moderation.prior_df(np.log(variances).var(), 20, 20) == pytest.approx(true_df, rel=0.03)
+    assert moderation.prior_df(np.log(variances).var(), 20) == pytest.approx(true_df, rel=0.03)
 
 
-def test_a_node_with_gaps_keeps_the_p_value_of_its_own_subjects():
-    X = normal(12) + 1
-    X[:3, ::2] = np.nan
-    t = moderated(X).fit.coefficients[0] * np.sqrt(11)
-    expected = stats.ttest_1samp(X, 0, nan_policy="omit").pvalue
-    np.testing.assert_allclose(2 * stats.t.sf(abs(t), 11), expected)
+@pytest.mark.parametrize("case", ["mean", "skewed mean", "slope", "dense"])
+def test_the_selector_is_the_manuals_page_in_plain_numpy(case):
+    y = np.random.default_rng(0).exponential(size=20) if case == "slope" else None
+    x = np.ones(20) if y is None else y - y.mean()
+    x /= np.linalg.norm(x)
+    X = smooth(20, 3) + (2 * skewed(20, 3) ** 2 - 2 if case == "skewed mean" else 0)
+    X += np.outer(x, X.std() * (3.5 * REGION + 2 * (case == "dense")))
+    smoother = FDRSmoother(GRID, control="weighted")
+    with warnings.catch_warnings(action="ignore"):
+        expected = plain_qvalues(X, x, GRID.toarray(), lambda z: smoother.fit(z).prior_)
+        found = SelectSmoothFDR(smoother).fit(X, y).qvalues_
+    matters = (expected > 1e-3) & (expected < 0.5)
+    assert matters.sum() > 40
+    np.testing.assert_allclose(found[matters], expected[matters], rtol=0.12)
 
 
-def test_null_maps_are_the_t_tests_of_the_rearranged_subjects():
-    X, y, rng = normal(14), np.arange(14) < 5, np.random.default_rng(0)
-    mean, groups = (moderated(X, t)._replace(added=np.zeros(576)) for t in (None, y))
-    flips = resampling.flips(mean.design, 1, rng)
-    moves = resampling.permutations(np.ones(14), 1, rng)
-    moved = y[moves.places[0]]
-    for study, maps, test in (
-        (mean, flips, stats.ttest_1samp(X * flips.factors.T, 0)),
-        (groups, moves, stats.ttest_ind(X[moved], X[~moved])),
-    ):
-        size, edges = test.statistic / np.sqrt(test.df), np.r_[resampling.INNER_EDGES, np.inf]
-        expected = [np.histogram(sign * size, edges)[0] for sign in (-1, 1)]
-        found = resampling.histograms(study, maps, np.ones(14), None)[0]
-        assert abs(np.cumsum(found - expected, axis=1)).max() <= 1  # rounding, at a bin's edge
+def test_a_node_with_gaps_has_the_model_of_its_own_subjects():
+    X, y = normal(12), np.arange(12) < 5
+    X[:2, ::2] = np.nan
+    fit, design = fitted_nodes(X, y)
+    np.testing.assert_allclose(fit.t[0], stats.ttest_ind(X[y], X[~y], nan_policy="omit").statistic)
+    own_fit, own_design = fitted_nodes(X[2:, :1], y[2:])
+    np.testing.assert_allclose(
+        fitting.influences(fit, design, slice(1))[:, 2:],
+        fitting.influences(own_fit, own_design, slice(1)),
+        rtol=1e-5,
+    )
 
 
-@pytest.mark.parametrize(("true_df", "claimed_df"), [(4, 4), (4, 60), (15, 15), (60, 60)])
-def test_a_far_tail_is_never_continued_too_steeply(true_df, claimed_df):
-    edges = np.r_[resampling.INNER_EDGES, np.inf] * np.sqrt(claimed_df)
-    counts = -np.diff(np.round(2e6 * stats.t.sf(edges, true_df)))
-    truth = np.array([1e-2, 1e-4, 1e-7, 1e-10, 1e-20])
-    size = stats.t.isf(truth / 2, true_df) / np.sqrt(claimed_df)
-    found = calibration.tail(size, counts, claimed_df)
-    np.testing.assert_allclose(found[:2], truth[:2], rtol=0.03)
-    assert (found[2:] > 0.8 * truth[2:]).all()
-    assert (np.diff(found) < 0).all()
+@pytest.mark.parametrize(("y", "n_confounds"), [(None, 0), (np.arange(20) % 2, 8), ([0, 1, 2], 0)])
+def test_the_null_of_normal_noise_is_students_or_fishers(y, n_confounds):
+    rng = np.random.default_rng(0)
+    confounds = rng.normal(size=(20, n_confounds)) if n_confounds else None
+    y = y if y is None else np.resize(y, 20)
+    fit, design = fitted_nodes(rng.normal(size=(20, 3000)), y, confounds)
+    unmoderated = moderation.Moderation(np.ones(3000), np.zeros(3000), "")
+    counts = resampling.resample(fit, design, unmoderated, 1000, rng, None, 0).pooled
+    p = np.array([0.5, 0.05, 1e-3, 1e-6, 1e-12])
+    size = np.sqrt(stats.f.isf(p, design.tested.shape[1], design.df))
+    # Residuals are not quite as free as the data, which widens the far tail a little.
+    found = calibration.tail(size, counts, 1000, design)
+    np.testing.assert_allclose(found[:2], p[:2], rtol=0.1)
+    assert ((found > 0.85 * p) & (found < 2 * p)).all()
 
 
-def test_surroundings_are_the_analysis_of_covariance_of_the_wide_average():
-    study = moderated(smooth(20, 0) + 0.7 * REGION)
-    own = study.noise(slice(None)).astype(float)
-    own /= np.sqrt((own**2).sum(axis=0) + study.added)
-    wide = np.array([Graph(GRID).walk(row, [20], 0.25)[0] for row in own])
-    found = surroundings._by_scale(study, Graph(GRID))[0]
-    for node in range(0, 576, 25):
-        line = stats.linregress(own[:, node], wide[:, node])
-        t = line.intercept / line.intercept_stderr
-        assert found[node] == pytest.approx(stats.norm.isf(stats.t.sf(t, 18)), abs=0.02)
+@pytest.mark.parametrize(("width", "least", "most"), [(0, 0, 0.1), (12, 0.9, 1)])
+def test_the_trend_shares_a_nodes_errors_as_far_as_the_noise_is_smooth(width, least, most):
+    X = ndimage.gaussian_filter(normal(30).reshape(30, 24, 24), (0, width, width), mode="wrap")
+    parts = moderation.moderate(fitted_nodes(X.reshape(30, -1))[0], Graph(GRID))
+    assert least <= np.median(1 - parts.fixed / (parts.moving + parts.fixed - 0.5)) <= most
+
+
+def test_no_effect_changes_the_null():
+    y, counts = np.arange(14) < 5, []
+    for size in 0, 30:
+        fit, design = fitted_nodes(smooth(14, 0) + size * np.outer(y, REGION), y)
+        parts, rng = moderation.moderate(fit, Graph(GRID)), np.random.default_rng(0)
+        counts.append(resampling.resample(fit, design, parts, 100, rng, None, 0).pooled.cumsum())
+    np.testing.assert_allclose(*counts, atol=2)  # rounding, at a bin's edge
+
+
+def test_neither_the_seed_nor_the_order_of_the_subjects_matters():
+    X, runs = smooth(14, 0) + 0.8 * REGION, []
+    for seed in range(6):
+        order = np.random.default_rng(seed).permutation(14)
+        runs.append(selector(random_state=seed, n_resamples=None).fit(X[order]).qvalues_)
+    near_a_level = (runs[0] > 0.01) & (runs[0] < 0.15)
+    assert near_a_level.sum() > 20
+    assert (np.max(runs, axis=0) / np.min(runs, axis=0))[near_a_level].max() < 1.1
 
 
 @pytest.mark.parametrize("y", [None, np.arange(30) < 10, np.arange(30) % 3])
 def test_a_nulls_surroundings_do_not_depend_on_its_own_statistic(y):
     pairs, spread = [], 1 if y is None else 1 + (y == 1)[:, None]
     for seed in range(30):
-        study = moderated(smooth(30, seed) * spread, y)
-        pairs.append([study.statistic(), *surroundings._by_scale(study, Graph(GRID))])
+        fit, design = fitted_nodes(smooth(30, seed) * spread, y)
+        pairs.append([fit.z, *surroundings.surroundings_by_scale(fit, design, Graph(GRID))])
     pairs = np.hstack(pairs)
     assert abs(np.corrcoef(pairs)[0, 1:]).max() < 0.08
     np.testing.assert_allclose(pairs[1:].std(axis=1), 1, atol=0.2)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_stepping_down_finds_more_but_does_not_make_a_doubtful_find_surer(seed, monkeypatch):
-    study = moderated(smooth(10, seed) + 1.3 * REGION)
+def test_a_dense_effect_gains_from_the_share_of_nulls():
+    truth, rows = np.arange(576) >= 144, []
+    for seed in range(30):
+        select = selector(None).fit(smooth(20, seed) + 0.55 * truth)
+        found = select.discoveries_
+        rows.append([found[~truth].sum() / max(found.sum(), 1), found.sum(), plain(select).sum()])
+    fdr, n_found, n_plain = np.mean(rows, axis=0)
+    assert fdr <= most_errors(0.05, 30, N_BUMPS)
+    assert n_found > 1.25 * n_plain
 
-    def p_values():
-        rng = np.random.default_rng(0)
-        return calibration.calibrate(study.fit, study.design, Graph(GRID), 300, rng, None, 0).p
 
-    last = p_values()
-    monkeypatch.setattr(calibration, "MOST_ROUNDS", 1)
-    first = p_values()
-    q_first, q_last = (stats.false_discovery_control(p) for p in (first, last))
-    doubtful = (q_first <= 0.05) & (np.minimum(q_first, q_last) > 0.001)
-    assert doubtful.sum() > 10
-    np.testing.assert_array_equal(last[doubtful], first[doubtful])
-    assert (q_last[REGION] <= 0.05).sum() > (q_first[REGION] <= 0.05).sum()
+def test_a_map_that_moves_as_one_is_not_taken_for_a_dense_effect():
+    """Storey's own estimate would report everything in half of these studies."""
+    studies = (0.1 * normal(20, seed) + normal(20, seed + 99)[:, :1] for seed in range(60))
+    assert sum(selector().fit(X).discoveries_.any() for X in studies) <= most_alarms(0.05, 60)
+
+
+def test_a_small_noisy_group_with_missing_values_holds():
+    y, n_alarms = np.arange(32) < 8, 0
+    for seed in range(100):
+        X = smooth(32, seed) * (1 + 2 * y[:, None])
+        X[np.random.default_rng(seed).random(X.shape) < 0.3 * y[:, None]] = np.nan
+        n_alarms += selector().fit(X, y).discoveries_.any()
+    assert n_alarms <= most_alarms(0.05, 100)
+    assert selector().fit(X + 6 * np.outer(y, REGION), y).discoveries_[REGION].mean() > 0.6
+
+
+def test_groups_that_are_each_all_tied_at_a_node_are_not_an_overwhelming_effect():
+    X, y = normal(12), np.arange(12) < 6
+    X[:, 7] = 0.01 * y
+    assert selector().fit(X, y).qvalues_[7] > 0.5
 
 
 def skewed(n, seed):
@@ -124,15 +162,6 @@ def skewed(n, seed):
 
 def outlying(n, seed):
     return smooth(n, seed) * np.r_[4, np.ones(n - 1)][:, None]
-
-
-# One run's share of errors varies by this on the smooth noise, as measured on 150 runs.
-DEVIATION = 0.075
-
-
-def most_errors(level, n_runs, deviation):
-    """Return what the mean error of runs passes once in 100, if its expectation is the level."""
-    return level + stats.norm.isf(0.01) * deviation / np.sqrt(n_runs)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -170,14 +199,14 @@ def test_fdr_holds_with_power(draw, n, y, spread, gain):
         false = found[~REGION].sum() / max(found.sum(), 1)
         rows.append([false, found[REGION].mean(), plain(select)[REGION].mean()])
     fdr, power, plain_power = np.mean(rows, axis=0)
-    assert fdr <= most_errors(0.05, 60, DEVIATION)
+    assert fdr <= most_errors(0.05, 60, N_BUMPS)
     assert power >= gain * plain_power > 0
 
 
 @pytest.mark.parametrize("n_smooth_nodes", [576, 216])
 def test_fdr_holds_where_only_a_small_group_has_smooth_noise(n_smooth_nodes):
     y, select, rows = np.arange(40) < 8, selector().set_params(**WEIGHTED), []
-    for seed in range(30):
+    for seed in range(120):
         X = normal(40, seed)
         few = ndimage.gaussian_filter(X[y].reshape(8, 24, 24), (0, 2.5, 2.5), mode="wrap")
         X[y, :n_smooth_nodes] = (few / few.std()).reshape(8, -1)[:, :n_smooth_nodes]
@@ -185,7 +214,7 @@ def test_fdr_holds_where_only_a_small_group_has_smooth_noise(n_smooth_nodes):
         false = found[~REGION].sum() / max(found.sum(), 1)
         rows.append([false, found[REGION].mean(), plain(select)[REGION].mean()])
     fdr, power, plain_power = np.mean(rows, axis=0)
-    assert fdr <= most_errors(0.05, 30, DEVIATION)
+    assert fdr <= most_errors(0.05, 120, N_BUMPS / 2.5**2)
     assert power > 0.9 * plain_power
 
 
@@ -196,7 +225,7 @@ def test_the_graph_is_what_gives_the_power(draw):
         np.array([selector(A).fit(X).discoveries_ for X in studies]) for A in (GRID, None)
     )
     assert with_graph[:, REGION].mean() > 1.5 * without[:, REGION].mean()
-    assert with_graph[:, ~REGION].sum() / with_graph.sum() <= most_errors(0.05, 12, DEVIATION)
+    assert with_graph[:, ~REGION].sum() / with_graph.sum() <= most_errors(0.05, 12, N_BUMPS)
 
 
 def test_one_side_finds_only_its_own_sign():
@@ -220,7 +249,7 @@ def test_the_mean_of_very_skewed_subjects_holds_and_says_so():
         with pytest.warns(NoiseWarning, match="so skewed that 20 subjects"):
             n_alarms += select.fit(rare_extremes(20, seed)).discoveries_.any()
         n_plain += plain(select).any()
-    assert n_alarms <= stats.binom.ppf(0.99, 30, 0.05) < 20 < n_plain
+    assert n_alarms <= most_alarms(0.05, 30) < 20 < n_plain
 
 
 @pytest.mark.filterwarnings("ignore:The values are so skewed")
@@ -229,7 +258,7 @@ def test_a_small_noisy_group_of_very_skewed_subjects_holds():
     for seed in range(30):
         n_alarms += select.fit(rare_extremes(32, seed) * (1 + 2 * y[:, None]), y).discoveries_.any()
         n_plain += plain(select).any()
-    assert n_alarms <= stats.binom.ppf(0.99, 30, 0.05) < 20 < n_plain
+    assert n_alarms <= most_alarms(0.05, 30) < 20 < n_plain
 
 
 def test_more_subjects_end_the_warning_of_skew():

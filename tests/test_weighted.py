@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from margins import most_alarms, most_errors
 from scipy import stats
 from sklearn.pipeline import make_pipeline
 
@@ -45,7 +46,7 @@ def test_fdr_holds_at_every_level_with_twice_the_power(variant):
         rows.append([errors(qvalues <= level, truth) for level in levels])
         rows[-1].append(errors(plain(z[~gone]) <= 0.05, truth))
     fdr, power = np.mean(rows, axis=0).T
-    assert (fdr[:3] - stats.sem(rows)[:3, 0] < levels).all()
+    assert (fdr[:3] <= most_errors(np.array(levels), 25, REGION.sum() / 3**2)).all()
     assert power[1] > 2 * power[3]
 
 
@@ -127,6 +128,29 @@ def test_a_nulls_surroundings_do_not_depend_on_its_own_z(fwhm):
     assert abs(np.corrcoef(z, surroundings(z, graph).mean(axis=0))[0, 1]) < 0.06
 
 
+def test_a_test_in_a_small_island_has_no_surroundings_to_echo_its_own_noise():
+    sizes = np.r_[np.full(1000, 2), np.full(100, 20)]
+    islands = np.repeat(np.arange(len(sizes)), sizes)
+    model, rng = FDRSmoother(chain_graph(4000, groups=islands), fdr=0.05), np.random.default_rng(0)
+    maps = 0.6 * rng.normal(size=(60, len(sizes)))[:, islands] + 0.8 * rng.normal(size=(60, 4000))
+    assert not surroundings(maps[0], Graph(model.adjacency))[:, :2000].any()
+    assert sum(model.fit_predict(z).any() for z in maps) <= most_alarms(0.05, 60)
+    assert model.fit_predict(maps[0] + 3.5 * (islands > 1090))[islands > 1090].mean() > 0.7
+
+
+def test_a_shifted_null_with_many_tests_at_each_place_stays_near_benjamini_hochberg():
+    rng, place = np.random.default_rng(0), np.arange(6000) // 10
+    truth = rng.random(6000) < 0.08
+    u = 0.55 * rng.normal(size=600)[place] + 0.835 * rng.normal(size=6000) + 3.2 * truth
+    model = FDRSmoother(chain_graph(6000), fdr=0.05, null=NullEstimator()).fit(0.6 + 0.8 * u)
+    assert model.control_ == "weighted"
+    assert errors(model.discoveries_, truth)[0] < 0.05
+    assert (
+        model.discoveries_.sum()
+        > 0.8 * (plain(model.null_.transform(model.z_)[:, 0]) <= 0.05).sum()
+    )
+
+
 def test_robust_moments_ignore_a_tenth_of_signals():
     rng, covariance = np.random.default_rng(0), np.array([[1.0, 0.6], [0.6, 0.5]])
     values = rng.multivariate_normal([0.3, -0.2], covariance, 20_000).T
@@ -188,7 +212,7 @@ def test_pooled_qvalues_hold_over_many_maps_of_which_few_have_signals(fwhm, shar
         qvalues = pooled_qvalues(FDRSmoother(GRID, alternative=QUICK).fit(z) for z in maps)
         runs.append([errors(q <= 0.1, truth) for q in (np.hstack(qvalues), plain(np.hstack(maps)))])
     (fdr, power), (_, plain_power) = np.mean(runs, axis=0)
-    assert fdr < 0.115
+    assert fdr <= most_errors(0.1, 8, REGION.sum() / max(fwhm, 1) ** 2)
     assert power > 1.5 * plain_power
 
 

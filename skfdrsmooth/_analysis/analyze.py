@@ -22,6 +22,7 @@ def analyze(
     fdr: float = 0.1,
     smoother: FDRSmoother | None = None,
     audit: int = 0,
+    n_resamples: int | None = None,
     n_jobs: int | None = None,
     random_state: Any = 0,
     **keywords: Any,
@@ -41,6 +42,9 @@ def analyze(
     audit : int, default=0
         With subjects, repeat the analysis on this many maps of their noise alone, as
         :func:`audit_fdr` does. Each costs a fit.
+    n_resamples : int, optional
+        With subjects, the number of null maps behind the p-values. The default is that of
+        :class:`SelectSmoothFDR`.
     n_jobs : int, optional
         Threads; -1 is one per core. The result does not depend on it.
     random_state : int, RandomState or None, default=0
@@ -73,21 +77,25 @@ def analyze(
         raise ValueError(f"This map has been read. Give {next(iter(keywords))}= to read_map.")
     tests = data if isinstance(data, Map) else read_map(data, **keywords)
     reading, study = tests._reading, tests._reading.study
-    if audit and study is None:
-        raise ValueError("The audit resamples subjects, so it needs subjects=True.")
+    if study is None and (audit or n_resamples is not None):
+        what = "The audit resamples" if audit else "n_resamples counts resamples of"
+        raise ValueError(f"{what} subjects, so it needs subjects=True.")
 
     with recorded_warnings() as said:
         model = _prepare(smoother, tests, fdr, n_jobs, random_state)
-        fitted = (
-            model.fit(tests.z) if study is None else subjects.select(model, study, random_state)
-        )
+        if study is None:
+            fitted = model.fit(tests.z)
+        else:
+            fitted = subjects.select(model, study, n_resamples, random_state)
         findings = Findings(reading, fitted)
+        findings.summary["n_discoveries_no_graph"] = findings.smoother._count_without_graph()
         if study is not None and audit:
             findings.summary["audit"] = subjects.audit(fitted, study, audit)
 
     summary, given = findings.summary, reading.settings | {"fdr": fdr, "smoother": smoother}
-    given |= {"audit": audit or None, "random_state": random_state}
+    given |= {"audit": audit or None, "n_resamples": n_resamples, "random_state": random_state}
     summary["settings"] |= _settings_of(model) | {"audit": audit if study else None}
+    summary["settings"]["n_resamples"] = n_resamples
     summary["command"] = whole_call(given.pop("input"), given, "analyze")
     summary["warnings"] = list(dict.fromkeys(map(str, [*reading.warnings, *said])))
     return Results(findings, fitted)

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from skfdrsmooth._subjects.design import Design
-from skfdrsmooth._wording import count, percent
+from skfdrsmooth._wording import count, printable
 from skfdrsmooth.io._output.findings import Findings
 from skfdrsmooth.io._values.statistics import spell_df
 
@@ -23,16 +22,19 @@ REFERENCES = {
     "Smyth, 2004": "Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing "
     "differential expression in microarray experiments. Statistical Applications in Genetics and "
     "Molecular Biology, 3, article 3.",
+    "Storey and others, 2004": "Storey, J. D., Taylor, J. E. and Siegmund, D. (2004). Strong "
+    "control, conservative point estimation and simultaneous conservative consistency of false "
+    "discovery rates: a unified approach. Journal of the Royal Statistical Society, Series B, 66, "
+    "187-205.",
     "Tansey and others, 2018": "Tansey, W., Koyejo, O., Poldrack, R. A. and Scott, J. G. (2018). "
     "False discovery rate smoothing. Journal of the American Statistical Association, 113, "
     "1156-1171. arXiv:1411.6144.",
 }
-_NULLS = {"mle": "truncated maximum likelihood", "central_matching": "central matching"}
 
 
 def methods_paragraph(findings: Findings) -> str:
-    """Say what was done, in the past tense."""
-    summary, reading, study = findings.summary, findings.reading, findings.reading.study
+    """Say what was read and what was found, around what each step of the fit says it did."""
+    summary, reading = findings.summary, findings.reading
     opening = (
         f"We tested {summary['n_tests']:,} {reading.units} by false discovery rate (FDR) smoothing "
         f"(Tansey and others, 2018), as implemented in skfdrsmooth "
@@ -40,11 +42,10 @@ def methods_paragraph(findings: Findings) -> str:
     )
     sentences = [
         opening,
-        *(_subjects(summary, study.design) if study else _one_map(findings)),
+        *_input(findings),
         _side(summary["settings"]["side"], reading.tests.signed),
         f"Neighbours were {reading.neighbours}.",
-        *_prior(findings),
-        *_rule(findings),
+        *map(printable, findings.outcome.sentences),
         *_outcome(summary),
     ]
     return " ".join(sentences)
@@ -55,30 +56,11 @@ def references(paragraph: str) -> list[str]:
     return [full for short, full in REFERENCES.items() if short in paragraph]
 
 
-def _subjects(summary: dict[str, Any], design: Design) -> list[str]:
-    said = [
-        f"A linear model of {summary['n_subjects']:,} subjects tested {summary['design']['test']}."
-    ]
-    if n_left_out := summary["design"]["n_left_out"]:
-        said.append(f"We left out {count(n_left_out, 'map')} of other groups.")
-    if design.visits:
-        summary_of_maps = "their change along the target" if design.within else "their mean"
-        said.append(
-            f"The subject was the unit: its maps were reduced to {summary_of_maps}, "
-            "and the reported z-scores have a sandwich variance (Guillaume and others, 2014)."
-        )
-    kinds = "sign flips and permutations" if design.permutable else "sign flips"
-    said.append(
-        "Each variance was moderated toward those around it (after Smyth, 2004). P-values came "
-        f"from {kinds} of the subjects' data, pooled over the map, after taking out clear effects."
-    )
-    if not design.permutable:
-        said.append("Statistics were shrunk to allow for any skew of the noise.")
-    return said
-
-
-def _one_map(findings: Findings) -> list[str]:
-    settings, fit, said = findings.summary["settings"], findings.summary["fit"], []
+def _input(findings: Findings) -> list[str]:
+    settings, study, said = findings.summary["settings"], findings.reading.study, []
+    if study:
+        n_left_out = study.n_left_out
+        return [f"We left out {count(n_left_out, 'map')} of other groups."] if n_left_out else []
     if settings["where"]:
         said.append(f"Only the rows with {' and '.join(settings['where'])} were tests.")
     if settings["se"]:
@@ -90,13 +72,7 @@ def _one_map(findings: Findings) -> list[str]:
         )
         described = findings.reading.tests.statistic.family.described
         said.append(f"The {described}{df} were converted to z-scores{sign}.")
-    null = "the standard normal" if settings["null"] == "theoretical" else "given in advance"
-    if settings["null"] in _NULLS:
-        null = (
-            f"normal, with a mean of {fit['null_mean']:.2f} and a standard deviation of "
-            f"{fit['null_sd']:.2f} estimated by {_NULLS[settings['null']]}"
-        )
-    return [*said, f"The null distribution was {null}."]
+    return said
 
 
 def _side(side: str, signed: bool) -> str:
@@ -109,61 +85,13 @@ def _side(side: str, signed: bool) -> str:
     )
 
 
-def _prior(findings: Findings) -> list[str]:
-    model, asked = findings.model, findings.summary["settings"]["penalty"]
-    how = "set from the graph" if isinstance(asked, str) else "fixed in advance"
-    if len(model.path_) > 1:
-        how = f"chosen by {'AIC' if asked == 'aic' else 'BIC'}"
-    signals = "given in advance"
-    if hasattr(model.alternative_, "min_effect"):
-        signals = "estimated by predictive recursion"
-    return [
-        f"The signals' distribution was {signals}.",
-        "The prior probability of a signal was smoothed over neighbours by the graph-fused lasso, "
-        f"with a penalty of {model.penalty_:.3g} {how}.",
-    ]
-
-
-def _rule(findings: Findings) -> list[str]:
-    model, summary = findings.model, findings.summary
-    level, said = percent(model.fdr), [findings.smoother.control_reason_]
-    if model.control_ == "weighted":
-        average = (
-            "the subjects' surrounding values" if summary["design"] else "the surrounding z-scores"
-        )
-        said += [
-            "In place of the published rule, discoveries were those of the Benjamini-Hochberg "
-            f"procedure at {level}, with those of the same procedure on weighted p-values.",
-            f"A weight was large only where the prior was high and a wide average of {average}, "
-            "less the part that moved with the test's own noise, showed an effect of that sign.",
-        ]
-        if summary["settings"]["null"] in _NULLS and summary["fit"]["noise_correlation"]:
-            said.append("For these p-values the null was widened, to allow for the correlation.")
-    elif model.control_ == "masked":
-        said.append(f"In place of the published rule, a masking procedure held the FDR at {level}.")
-    elif model.debias:
-        said += [
-            "In addition to the published method, plateaus of the prior that could be noise were "
-            "merged, their levels were re-estimated cautiously, and their boundaries were blurred.",
-            "Among the tests with a posterior probability of signal above 0.1, discoveries were "
-            f"the largest set whose mean posterior probability of being null was at most {level}.",
-            "To them were added any that passed Bonferroni's correction at half that level, and "
-            "the Benjamini-Hochberg discoveries of any level at which those were the more.",
-        ]
-    else:
-        said.append(
-            "Discoveries were the largest set whose mean posterior probability of being null was "
-            f"at most {level}."
-        )
-    return said
-
-
 def _outcome(summary: dict[str, Any]) -> list[str]:
     same = (
         "on the unmoderated p-values, with the same" if summary["design"] else "with the same null,"
     )
     said = [
-        f"This gave {count(summary['n_discoveries'], 'discovery', 'discoveries')}. The "
+        f"This gave {count(summary['n_discoveries'], 'discovery', 'discoveries')}, and "
+        f"{summary['n_discoveries_no_graph']:,} with one prior and equal weights for all. The "
         f"Benjamini-Hochberg procedure (Benjamini and Hochberg, 1995) {same} side and level gave "
         f"{summary['n_discoveries_bh']:,}."
     ]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from skfdrsmooth._checks import import_extra
-from skfdrsmooth._regions import standardised
 from skfdrsmooth._warn import warn
 from skfdrsmooth.io._output.findings import Findings
 from skfdrsmooth.io._reading import Scene
@@ -24,7 +23,7 @@ def draw_pictures(findings: Findings, min_size: int) -> dict[str, str]:
     except ImportError as error:
         warn(f"The report has no pictures. {error}")
         return {}
-    model, scene = findings.model, findings.reading.layout.scene()
+    outcome, scene = findings.outcome, findings.reading.layout.scene()
     shown = np.append(False, findings.regions["size"] >= min_size)[findings.labels]
     marked, signed = shown & findings.missed_by_bh, findings.reading.tests.signed
     # What the plotting libraries have to say is not about the user's data.
@@ -35,14 +34,13 @@ def draw_pictures(findings: Findings, min_size: int) -> dict[str, str]:
         except ImportError as error:
             anatomy, figures, lacking = None, {}, error
         if scene.genome is not None:
-            figures["manhattan"], u = _figure(), model.z_.copy()
-            u[~np.isnan(u)] = standardised(model, ~np.isnan(u))
-            along = (values[scene.order] for values in (u, model.prior_, shown, marked))
+            figures["manhattan"] = _figure()
+            along = (values[scene.order] for values in (outcome.u, outcome.prior, shown, marked))
             draw_manhattan(figures["manhattan"], scene.genome, *along, signed=signed)
         if (scene.layout or scene.drawing) and "meshes" not in figures:
             display = MapDisplay(
-                z=model.z_,
-                prior=model.prior_,
+                z=outcome.z,
+                prior=outcome.prior,
                 discoveries=shown,
                 marked=marked,
                 one_sided=not signed,
@@ -52,8 +50,9 @@ def draw_pictures(findings: Findings, min_size: int) -> dict[str, str]:
             figures["map"] = display._fill(_figure(), drawing).figure_
         density = DensityDisplay.from_estimator(findings.smoother, ax=_figure().subplots())
         figures["density"] = density.figure_
-        if len(model.path_) > 1:
-            figures["path"] = PathDisplay.from_estimator(model, ax=_figure().subplots()).figure_
+        if len(findings.smoother.path_) > 1:
+            path = PathDisplay.from_estimator(findings.smoother, ax=_figure().subplots())
+            figures["path"] = path.figure_
         pictures = {name: _encode(figure) for name, figure in figures.items()}
     if lacking:
         warn(f"The report does not show the brain. {lacking}")
@@ -72,9 +71,9 @@ def _draw_brain(
 ) -> dict[str, Any]:
     if scene.voxels is None and not scene.hemispheres:
         return {}
-    figures, z = {}, np.where(shown, findings.model.z_, 0)
+    figures, z = {}, np.where(shown, findings.outcome.z, 0)
     marked = shown & findings.missed_by_bh
-    style = z_styles(findings.model.z_, not findings.reading.tests.signed)[1]
+    style = z_styles(findings.outcome.z, not findings.reading.tests.signed)[1]
     if scene.hemispheres:
         figures["meshes"] = _figure()
         _brain.draw_meshes(figures["meshes"], scene.hemispheres, z, marked, style)

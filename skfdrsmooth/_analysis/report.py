@@ -75,7 +75,7 @@ def outcome(findings: Findings) -> list[str]:
     n_tests, n_missing, fdr = summary["n_tests"], summary["n_missing"], summary["settings"]["fdr"]
     if reading.study:
         others = f" ({n_missing:,} more cannot be)" if n_missing else ""
-        lines = [f"Tested {n_tests:,} {reading.units}{others}.", findings.description]
+        lines = [f"Tested {n_tests:,} {reading.units}{others}.", findings.outcome.description]
         if n_left_out := reading.study.n_left_out:
             lines.append(f"The contrast leaves out {count(n_left_out, 'map')} of other groups.")
         if reading.study.paired_by:
@@ -89,8 +89,10 @@ def outcome(findings: Findings) -> list[str]:
         f"Discoveries at a false discovery rate of {percent(fdr)}:",
         f"  FDR smoothing       {summary['n_discoveries']:,} "
         f"({count(summary['n_regions'], 'region')})",
-        f"  Benjamini-Hochberg  {summary['n_discoveries_bh']:,}",
     ]
+    if (n_without := summary["n_discoveries_no_graph"]) is not None:
+        lines.append(f"  Without smoothing   {n_without:,}")
+    lines.append(f"  Benjamini-Hochberg  {summary['n_discoveries_bh']:,}")
     if summary["audit"]:
         lines.append(audit_sentence(summary["audit"], fdr))
     return list(map(printable, lines))

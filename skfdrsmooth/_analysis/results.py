@@ -5,10 +5,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from skfdrsmooth._analysis import pictures, report
 from skfdrsmooth._analysis.methods import methods_paragraph
+from skfdrsmooth._estimators import legacy
+from skfdrsmooth._estimators.protocol import StoredMixin
+from skfdrsmooth._method.outcome import Outcome
 from skfdrsmooth._warn import recorded_warnings
 from skfdrsmooth.io._output.findings import Findings, file_names
 from skfdrsmooth.io._output.folder import check_folder, staged
@@ -17,12 +21,12 @@ from skfdrsmooth.io._reading import Reading
 REPORT = "report.html"
 
 
-class Results:
+class Results(StoredMixin):
     """What :func:`analyze` found. In a notebook it shows as a short report.
 
     The maps have the input's own type, shape and order. A test that was not made is NaN, and no
     discovery. In an image it is 0 like the background, and 1 in `qvalues`. To keep results, use
-    :meth:`save` or pickle `model`.
+    :meth:`save` or pickle them. They do not hold the subjects' maps.
 
     Attributes
     ----------
@@ -76,6 +80,8 @@ class Results:
           input. An image's background is neither tested nor missing.
         - ``n_discoveries``, ``n_regions`` and ``n_discoveries_bh`` count the results. The last is
           Benjamini-Hochberg's, with the same null, side and level, on the z-scores of `z`.
+        - ``n_discoveries_no_graph`` counts what the same rule finds in the same p-values, with
+          one prior and equal weights. Only what lies beyond it was gained by smoothing.
         - ``design`` has the ``test`` in words, and the pairing of the maps with their rows.
         - ``audit`` has the ``rate``, its 95% ``interval``, and each null map's ``n_discoveries``.
         - ``warnings`` lists the messages. ``doubts`` has each check that fired, with its
@@ -110,34 +116,43 @@ class Results:
     def __repr__(self) -> str:
         return "\n".join(report.outcome(self._findings))
 
+    def _restore(self, stem: str, values: np.ndarray) -> Any:
+        return self._layout.restore(stem, values.copy())
+
+    def _outcome(self) -> Outcome:
+        return self._findings.outcome
+
+    def _migrate(self, version: int) -> None:
+        legacy.upgrade_results(self, version)
+
     def _repr_html_(self) -> str:
         return report.render_short(self._findings)
 
     @cached_property
     def z(self) -> Any:
         """The z-scores."""
-        return self._layout.restore("zscore", self.model.z_.copy())
+        return self._restore("zscore", self._findings.outcome.z)
 
     @cached_property
     def qvalues(self) -> Any:
         """The least level at which each test is a discovery."""
-        return self._layout.restore("qvalue", self.model.qvalues_.copy())
+        return self._restore("qvalue", self._findings.outcome.qvalues)
 
     @cached_property
     def discoveries(self) -> Any:
         """Whether each test is a discovery."""
-        return self._layout.restore("discovery", self.model.discoveries_.copy())
+        return self._restore("discovery", self._findings.outcome.discoveries)
 
     @cached_property
     def prior(self) -> Any:
         """The fitted probability of a signal at each place."""
-        return self._layout.restore("prior", self._findings.model.prior_.copy())
+        return self._restore("prior", self._findings.outcome.prior)
 
     @cached_property
     def effect(self) -> Any:
         """The mean, the difference or the slope; None for one map."""
-        effect = getattr(self.model, "effect_", None)
-        return None if effect is None else self._layout.restore("effect", effect.copy())
+        effect = self._findings.outcome.effect
+        return None if effect is None else self._restore("effect", effect)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the maps, the regions, ``summary.json`` and ``report.html``, as the command does.

@@ -12,12 +12,15 @@ from skfdrsmooth.exceptions import NoiseWarning
 from skfdrsmooth.io._study.study import Study
 
 
-def select(smoother: FDRSmoother, study: Study, random_state: Any) -> SelectSmoothFDR:
+def select(
+    smoother: FDRSmoother, study: Study, n_resamples: int | None, random_state: Any
+) -> SelectSmoothFDR:
     """Fit the selector, with the smoother's threads."""
     selector = SelectSmoothFDR(
         smoother,
         target="auto" if study.y is None else study.design.kind,
         trust="all",  # The reader has made its checks.
+        n_resamples=n_resamples,
         n_jobs=smoother.n_jobs,
         random_state=random_state,
         verbose=smoother.verbose,

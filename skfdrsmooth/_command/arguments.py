@@ -89,6 +89,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error("with --subjects the null comes from resampling them, so drop --null")
     if not args.subjects and args.audit is not None:
         parser.error("--audit resamples subjects, so it needs --subjects")
+    if not args.subjects and args.n_resamples is not None:
+        parser.error("--n-resamples counts resamples of subjects, so it needs --subjects")
     if args.subjects and args.audit is None:
         args.audit = AUDITED_MAPS
     return args
@@ -237,6 +239,12 @@ def _build_parser() -> argparse.ArgumentParser:
         metavar="N",
         type=_number(int, "a whole number from 0", lambda x: x >= 0),
         help=f"null maps for the audit, each costing a fit; 0 for none (default: {AUDITED_MAPS})",
+    )
+    add(
+        "--n-resamples",
+        metavar="N",
+        type=_number(int, "a whole number from 20", lambda x: x >= 20),
+        help="null maps behind the p-values (default: 2000, falling to 500 for large maps)",
     )
 
     add = parser.add_argument_group("which tests are neighbours").add_argument

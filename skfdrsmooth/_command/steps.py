@@ -76,6 +76,7 @@ def _analyse(args: Namespace, caught: list[Any]) -> Results:
         fdr=args.fdr,
         smoother=smoother,
         audit=args.audit or 0,
+        n_resamples=args.n_resamples,
         n_jobs=args.jobs,
         random_state=args.seed,
     )

@@ -10,20 +10,20 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skfdrsmooth._checks import as_floats, check_choice, check_number
-from skfdrsmooth._estimators import densities, diagnostics, inputs
+from skfdrsmooth._estimators import densities, diagnostics, inputs, legacy
 from skfdrsmooth._estimators.protocol import MapInputMixin
 from skfdrsmooth._estimators.rows import Tests, place_tests, read_rows
 from skfdrsmooth._estimators.transformers import AltEstimator, NullEstimator
-from skfdrsmooth._estimators.units import Units
 from skfdrsmooth._graph import Graph, as_graph
-from skfdrsmooth._method.noise import Noise, measure_noise
+from skfdrsmooth._method.noise import SHIFTED, Noise, measure_noise
+from skfdrsmooth._method.outcome import Outcome
 from skfdrsmooth._method.path import information_criteria
 from skfdrsmooth._method.rules import RULES, choose_rule
-from skfdrsmooth._method.rules.base import Measure, Scores
-from skfdrsmooth._method.smoothing import Evidence
+from skfdrsmooth._method.rules.base import FromSubjects, Scores
+from skfdrsmooth._method.smoothing import Evidence, shared_prior
 from skfdrsmooth._method.thresholds import posterior_from
-from skfdrsmooth._method.weights import surroundings
-from skfdrsmooth._warn import warn
+from skfdrsmooth._warn import collect_warnings, warn
+from skfdrsmooth._wording import percent
 from skfdrsmooth.exceptions import NoiseWarning
 
 
@@ -37,6 +37,8 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
     control: str
     debias: bool = True
     random_state: Any
+    # A selector sets this while it calls `fit`, whose signature a subclass may have fixed.
+    _from_subjects: FromSubjects | None = None
 
     def fit(self, X: ArrayLike, y: None = None) -> Self:
         """Fit the model and make the discoveries.
@@ -54,10 +56,6 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         self
             The fitted estimator.
         """
-        return self._fit(X, None)
-
-    def _fit(self, X: ArrayLike, from_subjects: Measure | None) -> Self:
-        """Fit. A selector has calibrated its z-scores, and measures the surroundings itself."""
         self._forget_fit()
         self._check_parameters()
         rows = read_rows(X)
@@ -66,15 +64,17 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         self._units_, graph = rows.units, self._usable_graph(tests)
 
         u = self._fit_null(tests)
-        known = self._null_is_known()
-        noise = self._judge_noise(tests.per_node(u), graph, known)
-        self._rule_, self.control_reason_ = choose_rule(self.control, noise, self.debias, known)
-        self._fit_alternative(tests, u)
-        scores = self._scores(tests, u)
-        self.prior_ = self._fit_prior(self._evidence(tests, scores), graph)
-        self._discover(tests, scores, self._smoothed_over(graph), from_subjects or surroundings)
+        noise = self._judge_noise(tests.per_node(u), graph, self._null_is_known())
+        scores, doubts = self._fit_model(tests, u, graph, noise)
+        shifted = self._shifted_parts(tests.per_node(u))
+        if noise.independent and shifted.any():
+            noise = SHIFTED
+            scores, doubts = self._fit_model(tests, u, graph, noise)
+        self._discover(tests, scores, self._smoothed_over(graph), shifted)
 
-        self._diagnose(tests, u, graph, noise, calibrated=from_subjects is not None)
+        for doubt in doubts:
+            warn(doubt)
+        self._diagnose(tests, u, graph, noise)
         return self
 
     def fit_predict(self, X: ArrayLike, y: None = None) -> np.ndarray:
@@ -140,6 +140,10 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
     def _judge_noise(self, u: np.ndarray, graph: Graph | None, null_is_known: bool) -> Noise:
         return measure_noise(u, graph, null_is_known)
 
+    def _shifted_parts(self, u: np.ndarray) -> np.ndarray:
+        """Mark the nodes at which the fitted prior has taken shared noise for faint signals."""
+        return np.zeros(len(u), dtype=bool)
+
     def _default_alternative(self) -> AltEstimator:
         return AltEstimator(random_state=self.random_state)
 
@@ -165,6 +169,19 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         """Set `null_`, and return the standardised z-scores."""
         self.null_ = densities.fit_null(self.null, tests.z) if tests.log_f1 is None else None
         return densities.standardise(self.null_, tests.z)
+
+    def _fit_model(
+        self, tests: Tests, u: np.ndarray, graph: Graph | None, noise: Noise
+    ) -> tuple[Scores, list[Warning]]:
+        """Choose the rule, and fit the alternative and the prior. Return any warnings too."""
+        known = self._null_is_known()
+        self._rule_, self.control_reason_ = choose_rule(self.control, noise, self.debias, known)
+        with collect_warnings() as doubts:
+            self._fit_alternative(tests, u)
+            self._sentences_ = densities.describe(self.null_, self.alternative_)
+            scores = self._scores(tests, u)
+            self.prior_ = self._fit_prior(self._evidence(tests, scores), graph)
+        return scores, doubts
 
     def _fit_alternative(self, tests: Tests, u: np.ndarray) -> None:
         if tests.log_f1 is None:
@@ -195,11 +212,13 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         return Evidence(tests.per_node(seen.z), tests.per_node(seen.log_ratio), seen.log_f0.sum())
 
     def _discover(
-        self, tests: Tests, scores: Scores, graph: Graph | None, measure: Measure
+        self, tests: Tests, scores: Scores, graph: Graph | None, shifted: np.ndarray
     ) -> None:
         rule, prior = self._rule_, self.prior_[tests.nodes]
         side = densities.tested_side(self.alternative_, scores)
-        rule.learn(tests.per_node(scores.z), self.prior_, graph, side, measure)
+        # Subjects show whether they share a shift. In one map it must earn no weight.
+        earning = self.prior_ if self._from_subjects else np.where(shifted, 0, self.prior_)
+        rule.learn(tests.per_node(scores.z), earning, graph, side, self._from_subjects)
         weights = rule.weights(scores)
         self.z_, self.control_ = tests.per_node(tests.z), rule.name
         self.weights_ = None if weights is None else tests.per_node(weights)
@@ -207,12 +226,12 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         self.qvalues_ = tests.per_node(rule.discover(scores, prior, self.fdr))
         self.discoveries_ = self.qvalues_ <= self.fdr
         self.threshold_ = rule.threshold(self.posterior_[self.discoveries_])
+        self._sentences_ += [self.control_reason_, *rule.describe(percent(self.fdr))]
 
-    def _diagnose(
-        self, tests: Tests, u: np.ndarray, graph: Graph | None, noise: Noise, calibrated: bool
-    ) -> None:
+    def _diagnose(self, tests: Tests, u: np.ndarray, graph: Graph | None, noise: Noise) -> None:
         """Warn of the likeliest thing wrong with the data, and not of its consequences."""
         known = self._rule_.null_is_known
+        calibrated = self._from_subjects is not None
         doubt: Warning | None = None
         if self.control not in ("auto", self.control_):
             warn(NoiseWarning(self.control_reason_, 'Use control="auto".', "control", "auto"))
@@ -249,14 +268,52 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         u = densities.standardise(self.null_, tests.z)
         return tests, self._scores(tests, u), self.prior_[tests.nodes]
 
+    # What the rest of the package asks of a fitted model.
+
+    def _outcome(self) -> Outcome:
+        """Freeze the fitted attributes as they stand, since a subclass may have changed them."""
+        check_is_fitted(self)
+        rule, tested = self._rule_, ~np.isnan(self.z_)
+        u = densities.standardise_nodes(self.null_, self.z_)
+        ranks = np.array(rule.pooling_ranks(u, self.weights_))
+        ranks[:, ~tested] = np.nan
+        return Outcome(
+            z=self.z_,
+            u=u,
+            p=rule.p_values(u),
+            ranks=ranks,
+            weights=self.weights_,
+            prior=self.prior_,
+            posterior=self.posterior_,
+            qvalues=self.qvalues_,
+            discoveries=self.discoveries_,
+            adjacency=self.adjacency,
+            fdr=self.fdr,
+            side=rule.side,
+            rule=self.control_,
+            reason=self.control_reason_,
+            posteriors_count_errors=rule.posteriors_count_errors,
+            fitted={
+                "penalty": _plain(self, "penalty_", float),
+                "noise_correlation": _plain(self, "noise_correlation_", float),
+                "null_mean": _plain(self.null_, "loc_", float),
+                "null_sd": _plain(self.null_, "scale_", float),
+                "converged": _plain(self, "converged_", bool),
+            },
+            sentences=tuple(self._sentences_),
+        )
+
+    def _count_without_graph(self) -> int:
+        """Count what the same rule finds if all tests have one prior, and equal weights."""
+        tests, scores, _ = self._read(self.z_)
+        prior = shared_prior(self._evidence(tests, scores), ~np.isnan(self.z_), self.debias)
+        qvalues = self._rule_.qvalues_without_graph(scores, np.full(len(tests.z), prior))
+        return int(np.count_nonzero(qvalues <= self.fdr))
+
     def _migrate(self, version: int) -> None:
-        if version < 2:
-            self.control = getattr(self, "control", "posterior")
-            name = "masked" if self.__dict__.pop("_masked_", False) else "posterior"
-            if self.__sklearn_is_fitted__():
-                self._rule_ = RULES[name](self.debias)
-                self._rule_.side = getattr(self.alternative_, "side", "both")
-                self._rule_.cutoffs = [-self.threshold_, -np.inf]
-                self._units_, self.control_, self.weights_ = Units(), name, None
-                self.control_reason_ = f"The {name} rule was asked for."
-                self._from_first_release_ = True  # whose region tables always used the posteriors
+        legacy.upgrade_map_model(self, version)
+
+
+def _plain(estimator: Any, name: str, kind: type) -> Any:
+    """Return an attribute as a plain value, or None if this kind of estimator has none."""
+    return kind(getattr(estimator, name)) if hasattr(estimator, name) else None

@@ -14,12 +14,17 @@ from skfdrsmooth._estimators.rows import LARGEST_Z
 from skfdrsmooth._estimators.transformers import AltEstimator, NullEstimator
 from skfdrsmooth._method.alternative import RULED_OUT, log_alternative_density, log_null_density
 from skfdrsmooth._method.rules.base import Scores
+from skfdrsmooth._wording import with_seed
 
 # A density of exactly 0 counts as this, so that ratios stay finite.
 LEAST_LOG_DENSITY = -(LARGEST_Z**2)
-TAIL = np.arange(
-    1, 7, 0.25
-)  # An alternative that is nowhere above the null here ignores this side.
+# An alternative that is nowhere above the null here ignores this side.
+TAIL = np.arange(1, 7, 0.25)
+_NULL_METHODS = {
+    "theoretical": "given in advance",
+    "mle": "estimated by truncated maximum likelihood",
+    "central_matching": "estimated by central matching",
+}
 
 
 def is_distribution(candidate: Any) -> bool:
@@ -84,6 +89,33 @@ def standardise(null: Any, z: np.ndarray) -> np.ndarray:
         u = _transform("null", null, z, 1)[:, 0]
     u = np.clip(_defined("null", u), -LARGEST_Z, LARGEST_Z)
     return z if np.array_equal(u, z) else u  # A large map is not held twice.
+
+
+def standardise_nodes(null: Any, z: np.ndarray) -> np.ndarray:
+    """Return u, for z-scores that are NaN where a node has no data."""
+    tested = ~np.isnan(z)
+    if tested.all():
+        return standardise(null, z)
+    u = z.copy()
+    u[tested] = standardise(null, z[tested])
+    return u
+
+
+def describe(null: Any, alternative: Any) -> list[str]:
+    """Say what the two fitted densities are, for a methods section."""
+    if not isinstance(null, NullEstimator):
+        of_null = "given in advance" if is_distribution(null) else "set by a step of our own"
+    elif null.method == "theoretical" and (null.loc_, null.scale_) == (0, 1):
+        of_null = "the standard normal"
+    else:
+        of_null = (
+            f"normal, with a mean of {null.loc_:.2f} and a standard deviation of "
+            f"{null.scale_:.2f} {_NULL_METHODS[null.method]}"
+        )
+    of_signals = "given in advance" if is_distribution(alternative) else "set by a step of our own"
+    if isinstance(alternative, AltEstimator):
+        of_signals = f"estimated by predictive recursion, {with_seed(alternative.random_state)}"
+    return [f"The null distribution of z was {of_null}.", f"That of the signals was {of_signals}."]
 
 
 def unstandardise(null: Any, u: np.ndarray) -> np.ndarray:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-# Raise this with any change to what a fitted model holds, and add a step to `_migrate`.
+# Raise this with any change to what a fitted model holds, and add a step to `legacy.py`.
 # Version 1 is that of the first release, whose pickles carry no number.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 class StoredMixin:
@@ -22,7 +22,7 @@ class StoredMixin:
                 f"This {type(self).__name__} was stored in format {version}, and this version of "
                 f"skfdrsmooth reads up to {FORMAT_VERSION}. Upgrade skfdrsmooth to open it."
             )
-        super().__setstate__(state)  # type: ignore[misc]
+        getattr(super(), "__setstate__", vars(self).update)(state)
         self._migrate(version)
 
     def _migrate(self, version: int) -> None:

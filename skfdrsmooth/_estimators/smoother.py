@@ -11,7 +11,7 @@ from skfdrsmooth._checks import as_floats, check_choice, check_integer, check_nu
 from skfdrsmooth._estimators.base import TwoGroupsBase
 from skfdrsmooth._estimators.transformers import AltEstimator
 from skfdrsmooth._graph import Graph
-from skfdrsmooth._method.noise import Noise, given_noise
+from skfdrsmooth._method.noise import Noise, given_noise, shifted_plateaus
 from skfdrsmooth._method.path import PathFit, default_penalties
 from skfdrsmooth._method.smoothing import Evidence, Settings, smooth_prior
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver, check_solver
@@ -223,11 +223,20 @@ class FDRSmoother(TwoGroupsBase):
 
     def _fit_prior(self, evidence: Evidence, graph: Graph | None) -> np.ndarray:
         floor = self._rule_.floor(graph)
-        prior, path = smooth_prior(evidence, graph, self._rule_, self._settings(floor))
+        settings = self._settings(floor)
+        prior, path = smooth_prior(evidence, graph, self._rule_, settings)
         chosen = path.table.iloc[path.chosen]
         self.path_, self.plateaus_ = path.table, path.plateaus.astype(np.intp)
         self.penalty_, self.noise_correlation_ = float(chosen["penalty"]), self._rule_.correlation
         self.converged_, self.n_iter_ = bool(chosen["converged"]), int(chosen["n_iter"])
+        how = "set from the graph" if isinstance(self.penalty, str) else "fixed in advance"
+        if len(path.table) > 1:
+            how = f"chosen by {settings.criterion.upper()}"
+        if graph is not None:
+            self._sentences_.append(
+                "The prior probability of a signal was smoothed over neighbours by the "
+                f"graph-fused lasso, with a penalty of {self.penalty_:.3g} {how}."
+            )
         self._warn_about_path(path, floor)
         return prior
 
@@ -286,6 +295,11 @@ class FDRSmoother(TwoGroupsBase):
         if self.noise_correlation == "auto":
             return super()._judge_noise(u, graph, null_is_known)
         return given_noise(float(self.noise_correlation))
+
+    def _shifted_parts(self, u: np.ndarray) -> np.ndarray:
+        if self.noise_correlation != "auto" or self._rule_.has_proof:
+            return super()._shifted_parts(u)
+        return shifted_plateaus(u, self.plateaus_)
 
     def _default_alternative(self) -> AltEstimator:
         alternative = super()._default_alternative()

@@ -38,6 +38,9 @@ class Noise(NamedTuple):
     finding: str  # the reason, as a clause
 
 
+SHIFTED = Noise(0.0, False, "a whole part of the map is shifted a little, as it is by shared noise")
+
+
 def given_noise(correlation: float) -> Noise:
     """Take the user's word."""
     finding = f"the noise was said to have a correlation of {correlation:g} between neighbours"
@@ -78,6 +81,26 @@ def measure_noise(z: np.ndarray, graph: Graph | None, null_is_known: bool) -> No
         finding = f"the whole background is shifted by {shift:.2f}, as it is by shared noise"
         return Noise(0.0, False, finding)
     return Noise(0.0, True, "the noise shows no correlation between neighbours")
+
+
+def shifted_plateaus(z: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Mark the plateaus of a prior whose z-scores are all shifted a little, as in a batch.
+
+    Noise that is too faint to show between neighbours still adds up over a whole section. Signals
+    of at least 1 that moved the centre by c would also add c (1 - c) to the variance.
+    """
+    has_data = ~np.isnan(z)
+    z, plateaus = z[has_data], labels[has_data]
+    weight = np.exp(-(z**2) / 2)
+    n_tests = np.bincount(plateaus)
+    total = np.bincount(plateaus, weight) + 1e-300
+    mean = np.bincount(plateaus, weight * z) / total
+    scatter = np.minimum(np.bincount(plateaus, weight * z**2) / total - mean**2, 1 - 1e-9)
+    shift, variance = abs(mean) / (1 - scatter), scatter / (1 - scatter)
+    # The fit has chosen the plateaus, so a shift must pass Bonferroni's bound over the nodes.
+    is_clear = 2 * abs(mean) * np.sqrt(n_tests) > MEAN_ERROR * np.sqrt(2 * np.log(len(z)))
+    is_shifted = is_clear & (shift > FAINT_SHIFT) & (shift < 1) & (variance < 1 + shift - shift**2)
+    return np.isin(labels, np.flatnonzero(is_shifted))
 
 
 def _local_moments(

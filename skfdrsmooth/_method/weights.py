@@ -23,31 +23,31 @@ ROUGH_ENOUGH = 2 / 3  # of the typical roughness, round which even noise of one 
 # In real maps the smoothest twentieth is up to 15 times as smooth as is typical. Beyond this the
 # noise is of two kinds.
 UNEVEN = 100.0
-MIN_COMPONENT = 10  # The walk cannot leave a smaller one, so it shows nothing of the noise.
+# In a smaller component the wide average is the near one, and leaves only the test's own noise.
+MIN_COMPONENT = 10
 
 # A test in a certain region weighs this much more than one in the background.
-MAX_GAIN = 50.0
+MAX_GAIN = 80.0
 # Surroundings count for half at this many standard deviations, where noise seldom gets.
 CLEAR = 3.5
-SLOPE = 2.0  # of their log odds, per standard deviation
-HIGH_PRIOR = 0.5  # Once a signal is as likely as not, the prior has no more to add.
-# Weight that lies on signals makes no errors, but this share of it is charged all the same. In
-# smooth noise the prior is a rough estimate, and errs high just where there are errors.
-LEAST_CHARGE = 0.5
 
 
 def fit_weights(
-    extremes: np.ndarray, prior: np.ndarray, has_data: np.ndarray, signs: tuple[int, ...]
+    extremes: np.ndarray,
+    prior: np.ndarray,
+    has_data: np.ndarray,
+    signs: tuple[int, ...],
+    charge: np.ndarray | float,
 ) -> np.ndarray:
     """Return each node's weight for a negative and for a positive z.
 
-    `extremes` holds each node's least and greatest surroundings over the scales.
+    `extremes` holds each node's least and greatest surroundings over the scales. The weights
+    average 1, if each is counted in proportion to its `charge`.
     """
     weights = np.zeros((2, len(prior)))
-    gain, charge = MAX_GAIN * np.minimum(prior / HIGH_PRIOR, 1), 1 - (1 - LEAST_CHARGE) * prior
     for sign in signs:
         row = int(sign > 0)
-        weights[row] = 1 + gain * special.expit(SLOPE * (sign * extremes[row] - CLEAR))
+        weights[row] = 1 + MAX_GAIN * prior * special.ndtr(sign * extremes[row] - CLEAR)
     cost = np.mean(weights.sum(axis=0) * charge, where=has_data) / len(signs)
     return weights / max(cost, 1)
 
@@ -66,8 +66,8 @@ def surroundings(z: np.ndarray, graph: Graph | None) -> np.ndarray | None:
     extremes, has_data = no_surroundings(len(z)), ~np.isnan(z)
     if graph is None:
         return extremes
-    size = graph.count_in_component(has_data)
-    examined = np.flatnonzero(has_data & (size >= MIN_COMPONENT))
+    is_large = graph.count_in_component(has_data) >= MIN_COMPONENT
+    examined = np.flatnonzero(has_data & is_large)
     if not len(examined):
         return extremes
     # Thinning by rank, not by place, makes the order of the nodes irrelevant.
@@ -84,10 +84,8 @@ def surroundings(z: np.ndarray, graph: Graph | None) -> np.ndarray | None:
         # for a null, but would count a lone signal's own effect against it.
         slope = max(covariance[0, 2], 0) / max(covariance[0, 1], covariance[0, 0] * STAY / 2)
         contrast = np.array([0, -slope, 1])
-        # A node is a larger part of the average in a small component, and all of it alone.
-        slopes = slope + (1 - slope) / np.maximum(size, 1)
-        residual = average - mean[2] - slopes * (near - mean[1])
-        residual *= trust / np.sqrt(contrast @ covariance @ contrast)
+        residual = average - mean[2] - slope * (near - mean[1])
+        residual *= is_large * trust / np.sqrt(contrast @ covariance @ contrast)
         np.fmin(extremes[0], residual, out=extremes[0])
         np.fmax(extremes[1], residual, out=extremes[1])
     return extremes
@@ -116,14 +114,17 @@ def roughness_of_size(
     return np.minimum(trust, of_size / (ROUGH_ENOUGH * np.median(of_z[examined])))
 
 
-def local_averages(z: np.ndarray, graph: Graph, scales: tuple[int, ...]) -> list[np.ndarray]:
-    """Return the mean z where a random walk from each node stands after so many steps."""
-    has_data = ~np.isnan(z)
-    totals = graph.walk(np.where(has_data, z, 0.0), scales, STAY)
-    if has_data.all():
-        return totals
+def local_averages(values: np.ndarray, graph: Graph, scales: tuple[int, ...]) -> list[np.ndarray]:
+    """Return the mean value where a random walk from each node stands after so many steps.
+
+    `values` has a row for each node, which is NaN if the node has no data.
+    """
+    missing = np.isnan(values if values.ndim == 1 else values[:, :1])
+    if not missing.any():
+        return graph.walk(values, scales, STAY)
+    totals = graph.walk(np.where(missing, 0, values), scales, STAY)
     with np.errstate(invalid="ignore"):
-        return list(np.divide(totals, graph.walk(has_data.astype(float), scales, STAY)))
+        return list(np.divide(totals, graph.walk((~missing).astype(values.dtype), scales, STAY)))
 
 
 def robust_moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

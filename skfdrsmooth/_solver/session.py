@@ -9,6 +9,7 @@ import numpy as np
 
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._solver.admm import TrailADMM, solver_for, total_variation
+from skfdrsmooth._solver.convex import ConvexProblem
 from skfdrsmooth._solver.kernels import label_linked
 from skfdrsmooth._solver.renumbering import renumber
 from skfdrsmooth._solver.strategy import GraphFusedLassoSolver
@@ -34,8 +35,12 @@ class Session:
         self.trails, self.order, self.number = _prepared[graph]
         self.last: Any = None
         # Our own solver can keep its state, and need not check the same graph again and again.
-        is_admm = type(solver) is GraphFusedLassoSolver and solver.backend == "admm"
-        self.admm = solver_for(self.trails, self.weights[self.order], threads) if is_admm else None
+        backend = solver.backend if type(solver) is GraphFusedLassoSolver else None
+        self.admm, self.convex = None, None
+        if backend == "admm":
+            self.admm = solver_for(self.trails, self.weights[self.order], threads)
+        elif backend == "cvxpy":
+            self.convex = ConvexProblem(graph.adjacency, self.weights)
 
     def solve(self, y: np.ndarray, penalty: float) -> Any:
         """Solve the fused lasso."""
@@ -43,9 +48,12 @@ class Session:
             limits = self.solver.tol, self.solver.max_iter, SAME_LEVEL
             result = self.admm.solve(y[self.order], penalty, *limits)
             return replace(result, x=result.x[self.number])
-        self.last = self.solver.solve(
-            y, self.graph.adjacency, penalty, weights=self.weights, warm_start=self.last
-        )
+        if self.convex is not None:
+            self.last = self.convex.solve(y, penalty, self.solver.tol, self.solver.max_iter)
+        else:
+            self.last = self.solver.solve(
+                y, self.graph.adjacency, penalty, weights=self.weights, warm_start=self.last
+            )
         return self.last
 
     def flow_fits(self, penalty: float) -> bool:

@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skfdrsmooth._checks import as_floats, check_choice, check_integer, check_number
 from skfdrsmooth._graph import as_adjacency
 from skfdrsmooth._solver.admm import TrailADMM, solver_for
-from skfdrsmooth._solver.convex import solve_with_cvxpy
+from skfdrsmooth._solver.convex import ConvexProblem
 from skfdrsmooth._solver.direct import solve_if_chain
 from skfdrsmooth._solver.renumbering import renumber
 from skfdrsmooth._solver.result import FusedLassoResult
@@ -102,7 +102,7 @@ class GraphFusedLassoSolver(BaseEstimator):
         if penalty == 0:
             result = FusedLassoResult(y, 0.0, 0.0, 0, True)
         elif self.backend == "cvxpy":
-            result = solve_with_cvxpy(y, matrix, penalty, weights, self.tol, self.max_iter)
+            result = ConvexProblem(matrix, weights).solve(y, penalty, self.tol, self.max_iter)
         else:
             matrix, order, number = renumber(matrix)
             with Threads(n_threads) as threads:

@@ -108,12 +108,12 @@ def audit_fdr(
     _, design, fit = fit_study(data, given, adjacency, doubts)
 
     def null_studies() -> Iterator[np.ndarray]:
-        for signs in random_signs(design, n_resamples, rng):
+        for signs in random_signs(design.n_subjects, n_resamples, rng):
             study = np.zeros((len(fit.residuals), len(fit.testable)), np.float32)
-            study[:, fit.testable] = fit.residuals
-            # Each node keeps its variance, which the selector moderates, and each subject its own.
-            study[:, fit.testable] *= np.sqrt(fit.unexplained / np.median(fit.unexplained))
-            study *= (signs / np.sqrt(design.free_share))[:, None]
+            study[:, fit.testable] = fit.noise()
+            # Each node keeps its variance, which the selector moderates.
+            study[:, fit.testable] *= np.sqrt(fit.variance / np.median(fit.variance))
+            study *= signs[design.subjects, None]
             if design.visits:
                 study = design.visits.expand(study)
             study[np.isnan(data)] = np.nan

@@ -5,13 +5,11 @@ u - 1 nulls among its p-values below u steps. Simes's inequality gives such a st
 others, 2018), and resampling gives a longer one (Blanchard, Neuvial and Roquain, 2020).
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skfdrsmooth._checks import as_floats, check_choice, check_number
-from skfdrsmooth._estimators.densities import standardise
+from skfdrsmooth._method.outcome import Outcome
 from skfdrsmooth._method.thresholds import p_values
 
 CONFIDENCE = 0.95  # of the bounds in tables of regions
@@ -60,15 +58,13 @@ def true_discovery_bounds(
     return count_true(steps, labels[tested], labels.max(initial=0))
 
 
-def bounds_of_model(model: Any, labels: np.ndarray) -> np.ndarray:
-    """Return the bounds under a fitted model's null and side, or by its subjects' resampling."""
-    tested = ~np.isnan(model.z_)
-    if hasattr(model, "_simes_"):
-        p, simes_level = model._simes_
-        steps = resampled_steps(p[tested], simes_level)
+def bounds_of(outcome: Outcome, labels: np.ndarray) -> np.ndarray:
+    """Return the bounds from a fit's p-values, sharpened by its subjects' resampling if any."""
+    tested = ~np.isnan(outcome.z)
+    if outcome.resampled is None:
+        steps = hommel_steps(outcome.p[tested], 1 - CONFIDENCE)
     else:
-        p = model._rule_.p_values(standardise(model.null_, model.z_[tested]))
-        steps = hommel_steps(p, 1 - CONFIDENCE)
+        steps = resampled_steps(outcome.resampled.p[tested], outcome.resampled.simes_level)
     return count_true(steps, labels[tested], labels.max(initial=0))
 
 
@@ -87,12 +83,14 @@ def resampled_steps(p: np.ndarray, simes_level: float) -> np.ndarray:
     return np.floor(p * len(p) / max(simes_level, 1e-250)) + 1
 
 
-def simes_ratios(p: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Return the least p(k) m / k of each map. A row of `counts` says how often it has each p."""
-    occurring = np.flatnonzero(counts.any(axis=0))
-    order = occurring[np.argsort(p[occurring])]
-    ranks = np.cumsum(counts.take(order, axis=1), axis=1, dtype=np.int32)
-    return ranks[:, -1] / (ranks / p[order]).max(axis=1)
+def simes_level(p: np.ndarray, counts: np.ndarray) -> float:
+    """Return what the least p(k) m / k of a null map stays above, with the bounds' confidence.
+
+    A row of `counts` says how often one map has each p. They fall from the first to the last.
+    """
+    ranks = np.cumsum(counts[:, ::-1], axis=1, dtype=np.int32)
+    ratios = np.sort(ranks[:, -1] / (ranks / np.maximum(p[::-1], 1e-250)).max(axis=1))
+    return float(ratios[max(int((1 - CONFIDENCE) * (len(ratios) + 1)) - 1, 0)])
 
 
 def count_true(steps: np.ndarray, labels: np.ndarray, n_labels: int) -> np.ndarray:

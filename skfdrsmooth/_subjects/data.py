@@ -79,6 +79,18 @@ def fit_study(
     return variables, design, fit
 
 
+def describe_missing(fit: Fit, design: Design) -> list[str]:
+    """Say what was done about missing values, for a methods section."""
+    n_with_gaps, n_untested = np.count_nonzero(fit.df < design.df), np.count_nonzero(~fit.testable)
+    if not (n_with_gaps or n_untested):
+        return ["No value was missing."]
+    return [
+        f"A place with missing values was tested on the subjects who had it ({n_with_gaps:,} "
+        f"were), and left out if it was constant or over {MOST_MISSING:.0%} of them lacked it "
+        f"({n_untested:,} were)."
+    ]
+
+
 def per_node(values: np.ndarray, fit: Fit) -> np.ndarray:
     """Turn a value per testable node into a value per node."""
     spread = np.full(len(fit.testable), np.nan)

@@ -38,6 +38,12 @@ class Design(NamedTuple):
         return len(self.tested) - self.basis.shape[1]
 
     @property
+    def effective_df(self) -> float:
+        """The same, if each subject counts only as much as it does in the test; at least 2."""
+        shares = np.bincount(self.subjects, (self.tested**2).mean(axis=1))
+        return max(self.df / len(self.tested) / float(shares @ shares), 2.0)
+
+    @property
     def signed(self) -> bool:
         """Whether the effect has a sign, which that of several groups does not."""
         return self.tested.shape[1] == 1
@@ -61,11 +67,6 @@ class Design(NamedTuple):
     def within(self) -> bool:
         """Whether the target is tested within subjects."""
         return self.visits is not None and self.visits.within
-
-    @property
-    def permutable(self) -> bool:
-        """Whether subjects can swap places. For a mean or a mean change, that alters nothing."""
-        return self.kind != "mean" and not self.within
 
 
 def make_design(variables: Variables) -> Design:
@@ -109,7 +110,8 @@ def make_design(variables: Variables) -> Design:
 
 def check_enough_subjects(design: Design, fdr: float) -> None:
     """Refuse a level that the subjects cannot be rearranged in enough ways to reach."""
-    n_free = design.n_subjects - design.nuisance.shape[1] + design.permutable
+    has_intercept = design.kind != "mean" and not design.within
+    n_free = design.n_subjects - design.nuisance.shape[1] + has_intercept
     log_ways, sizes = (n_free - 1) * np.log(2), np.bincount(design.groups)
     if len(sizes):
         splits = special.gammaln(sizes.sum() + 1) - special.gammaln(sizes + 1).sum()
@@ -139,6 +141,19 @@ def describe_test(variables: Variables, design: Design) -> str:
     if variables.confounds.shape[1]:
         words += f", allowing for {list_terms(variables)}"
     return words
+
+
+def describe_model(variables: Variables, design: Design) -> list[str]:
+    """Say the same for a methods section."""
+    test = describe_test(variables, design)
+    said = [f"A linear model of {design.n_subjects:,} subjects tested {test}."]
+    if design.visits:
+        summary = "their change along the target" if design.within else "their mean"
+        said.append(
+            f"The subject was the unit: its maps were reduced to {summary}, and the reported "
+            "z-scores have a sandwich variance (Guillaume and others, 2014)."
+        )
+    return said
 
 
 def list_terms(variables: Variables) -> str:

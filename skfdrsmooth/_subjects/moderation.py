@@ -1,8 +1,4 @@
-"""A variance that borrows from the neighbours', as limma's does from a trend (Smyth, 2004).
-
-It rests on each node's total sum of squares, which no sign flip or permutation changes. So the
-observed map and every null map share one moderation, and resampling stays exact.
-"""
+"""A variance that borrows from the neighbours', as limma's does from a trend (Smyth, 2004)."""
 
 from typing import NamedTuple
 
@@ -10,63 +6,73 @@ import numpy as np
 from scipy import optimize, special
 
 from skfdrsmooth._graph import Graph
-from skfdrsmooth._method.weights import local_averages
-from skfdrsmooth._subjects.data import per_node
-from skfdrsmooth._subjects.design import Design
-from skfdrsmooth._subjects.fitting import Fit
+from skfdrsmooth._method.weights import SCALES, local_averages
+from skfdrsmooth._subjects.fitting import Fit, blocks
 
-TREND_STEPS = 20  # of a random walk
-# Smooth noise carries its chance errors into the trend, which then looks surer than it is. So the
-# trend never counts for more than the node's own subjects.
-MOST_WEIGHT = 1.0
+# Tied values can leave no residual at all, which would drag the trend down without limit.
+LOWEST_QUANTILE = 0.01
 
 
-class Moderated(NamedTuple):
-    """A study in which some nodes have had their effects taken out."""
+class Moderation(NamedTuple):
+    """The moderated variance over the node's own, as the sum of two parts."""
 
-    fit: Fit
-    design: Design
-    removed: np.ndarray  # those nodes
-    added: np.ndarray  # to each node's sum of squares, in units of its residuals'
-    df: float  # the residuals' and the trend's
-
-    def statistic(self) -> np.ndarray:
-        """Return the moderated t over the root of its degrees of freedom; for an F, its like."""
-        coefficients = self.fit.coefficients
-        size = coefficients[0] if self.design.signed else np.linalg.norm(coefficients, axis=0)
-        return size / np.sqrt(1 + self.added)
-
-    def noise(self, nodes: slice | np.ndarray) -> np.ndarray:
-        """Return what is resampled: the data, or the residuals where the effect is removed."""
-        residuals, removed = self.fit.residuals[:, nodes], self.removed[nodes]
-        coefficients = self.fit.coefficients[:, nodes].astype(np.float32)
-        values = residuals + self.design.tested.astype(np.float32) @ coefficients
-        # Fitting the effect took more of some subjects' noise than of others'. Give it back.
-        lost = 1 - (self.design.nuisance**2).sum(axis=1)
-        restore = np.sqrt(np.maximum(lost, 0) / self.design.free_share)
-        values[:, removed] = residuals[:, removed] * restore[:, None]
-        return values
+    moving: np.ndarray  # rises and falls with the node's own variance
+    fixed: np.ndarray  # does not
+    sentence: str
 
 
-def moderate(fit: Fit, design: Design, graph: Graph | None, removed: np.ndarray) -> Moderated:
-    """Return the study with its variances moderated. With no graph, the trend is a constant."""
-    df, log_unit = design.df + design.tested.shape[1], np.log(fit.unexplained)
-    log_total = np.log1p((fit.coefficients**2).sum(axis=0)) + log_unit
-    # Tied values can leave no residual at all, which would drag the trend down without limit.
-    least = np.quantile(log_total, 0.01)
-    log_total = np.maximum(np.where(removed, np.log(df / design.df) + log_unit, log_total), least)
+def moderate(fit: Fit, graph: Graph | None) -> Moderation:
+    """Draw each variance toward the trend around it. With no graph, the trend is a constant."""
+    df = float(np.median(fit.df))
+    log_variance = np.log(np.maximum(fit.variance, np.quantile(fit.variance, LOWEST_QUANTILE)))
+    trend = _around(log_variance[None], fit, graph)[0]
+    trend_df = prior_df(np.var(log_variance - trend), df)
+    weight = trend_df / (trend_df + df)
+    borrowed = weight * np.minimum(np.exp(trend) / fit.variance, 1e25)  # within single precision
+    shared = _shared_part(fit, graph)
+    toward = "that of the whole map" if graph is None else "those around it"
+    sentence = f"Each variance was moderated toward {toward} (after Smyth, 2004)."
+    return Moderation(1 - weight + shared * borrowed, (1 - shared) * borrowed, sentence)
+
+
+def prior_df(scatter: float, df: float) -> float:
+    """Return the trend's degrees of freedom, from the variance of log variances about it.
+
+    Smooth noise hides some of that scatter, so the trend never counts for more than the node's own.
+    """
+    by_chance = special.polygamma(1, df / 2)
+    real = scatter - by_chance
+    if real <= by_chance:
+        return df
+    return optimize.brentq(lambda d: special.polygamma(1, d / 2) - real, 1e-6, df)
+
+
+def _shared_part(fit: Fit, graph: Graph | None) -> np.ndarray:
+    """Return how far the trend follows each node's own chance errors, from 0 to 1.
+
+    In smooth noise, a variance that is too small by chance has neighbours that are too. This is
+    the slope, across the subjects, of the trend of their squared residuals on the node's own.
+    """
+    n_rows, n_nodes = fit.residuals.shape
+    mean_square = np.nansum(np.square(fit.residuals), axis=0) / n_rows
+    products, squares = np.full((2, n_nodes), 1e-9)
+    for rows in blocks(n_rows, n_nodes // 8 + 1):
+        own = fit.noise(rows) ** 2 - mean_square
+        products += (own * _around(own, fit, graph)).sum(axis=0)
+        squares += (own**2).sum(axis=0)
+    return np.clip(products / squares, 0, 1)
+
+
+def _around(maps: np.ndarray, fit: Fit, graph: Graph | None) -> np.ndarray:
     if graph is None:
-        trend = np.full(len(log_total), log_total.mean())
-    else:
-        trend = local_averages(per_node(log_total, fit), graph, (TREND_STEPS,))[0][fit.testable]
-    trend_df = prior_df(np.var(log_total - trend), df, MOST_WEIGHT * df)
-    added = trend_df / df * np.exp(np.minimum(trend - log_unit, 60))  # within single precision
-    return Moderated(fit, design, removed, added, design.df + trend_df)
+        return maps.mean(axis=1, keepdims=True)
+    return averages_of_maps(maps, fit, graph, SCALES[:1])[0]
 
 
-def prior_df(scatter: float, df: int, most: float) -> float:
-    """Return the trend's degrees of freedom, from the variance of log variances about it."""
-    real = scatter - special.polygamma(1, df / 2)
-    if real <= special.polygamma(1, most / 2):
-        return most
-    return optimize.brentq(lambda d: special.polygamma(1, d / 2) - real, 1e-6, most)
+def averages_of_maps(
+    maps: np.ndarray, fit: Fit, graph: Graph, scales: tuple[int, ...]
+) -> list[np.ndarray]:
+    """Return the local averages, at each scale, of rows that have a value per testable node."""
+    values = np.full((len(fit.testable), len(maps)), np.nan, maps.dtype)
+    values[fit.testable] = maps.T
+    return [average[fit.testable].T for average in local_averages(values, graph, scales)]

@@ -1,114 +1,117 @@
-"""Null maps of the moderated statistic, of which only a histogram each is kept.
+"""The moderated statistic after each subject's residuals have been given a random sign.
 
-Sign flips are exact for symmetric noise, whatever each subject's spread. Permutations are exact for
-noise of any shape, if the subjects differ only by a factor of spread. A target gets both.
+That is the wild bootstrap. It keeps each subject's spread and outliers, and no effect is in it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
+from scipy import sparse, special
+from tqdm import tqdm
 
 from skfdrsmooth._compile import kernel
 from skfdrsmooth._subjects.design import Design
-from skfdrsmooth._subjects.moderation import Moderated
+from skfdrsmooth._subjects.fitting import Fit, blocks, influences
+from skfdrsmooth._subjects.moderation import Moderation
 from skfdrsmooth._threads import count_threads
 
-BATCH = 1 << 20  # values that one thread holds at once
-LEAST_VARIANCE = 1e-4  # of the mean subject's. One with less has only rounding to scale up.
-# The bins are even in the statistic's correlation form, t / sqrt(1 + t^2), which runs from -1 to 1.
-HALF = 500
-_CORRELATIONS = np.arange(HALF) / HALF
-INNER_EDGES = _CORRELATIONS / np.sqrt(1 - _CORRELATIONS**2)  # of the bins on one side
+# The bins are even in F / (F + MIDDLE), where F is the squared t. So half of them lie below t = 4.
+N_BINS, MIDDLE = 256, 16.0
+EDGES = np.sqrt(MIDDLE * np.arange(N_BINS) / (N_BINS - np.arange(N_BINS)))  # the lower ones, in t
 
 
-class Rearranged(NamedTuple):
-    """Null studies. Each array has a row for each."""
+class Counts(NamedTuple):
+    """Histograms of the statistic's size."""
 
-    places: np.ndarray  # whose place in the design each subject takes
-    factors: np.ndarray  # what each subject's map is multiplied by
-
-
-def random_signs(design: Design, n_maps: int, rng: np.random.Generator) -> np.ndarray:
-    """Return a sign for each map and row. The rows of one subject share theirs."""
-    return rng.choice([-1.0, 1.0], (n_maps, design.n_subjects))[:, design.subjects]
+    pooled: np.ndarray  # over null maps in which every node had signs of its own
+    by_map: np.ndarray  # a row for each of a quarter as many more, in which all nodes share theirs
 
 
-def flips(design: Design, n_maps: int, rng: np.random.Generator) -> Rearranged:
-    """Keep each subject in its place, with a random sign."""
-    places = np.tile(np.arange(len(design.tested)), (n_maps, 1))
-    return Rearranged(places, random_signs(design, n_maps, rng))
+def random_signs(n_subjects: int, n_maps: int, rng: np.random.Generator) -> np.ndarray:
+    """Return a sign for each map and subject."""
+    return rng.choice(np.array([-1, 1], np.float32), (n_maps, n_subjects))
 
 
-def permutations(spread: np.ndarray, n_maps: int, rng: np.random.Generator) -> Rearranged:
-    """Move each subject to a random place, and give it the spread of the subject who was there."""
-    places = rng.permuted(np.tile(np.arange(len(spread)), (n_maps, 1)), axis=1)
-    return Rearranged(places, spread[places] / spread)
+def resample(
+    fit: Fit,
+    design: Design,
+    moderation: Moderation,
+    n_maps: int,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+    verbose: int,
+) -> Counts:
+    """Count the statistics of null maps.
 
-
-def subjects_spread(study: Moderated) -> np.ndarray:
-    """Return the size of each subject's noise over the whole map, in any unit."""
-    nuisance, squares = study.design.nuisance, np.zeros(len(study.design.tested))
-    for nodes in _blocks(study, len(squares)):
-        noise = study.noise(nodes) ** 2
-        squares += noise @ (1 / (noise.sum(axis=0, dtype=float) + 1e-30))
-    variance = squares / np.maximum(1 - (nuisance**2).sum(axis=1), 1e-8)
-    return np.sqrt(np.maximum(variance, LEAST_VARIANCE * variance.mean()) + 1e-30)
-
-
-def histograms(
-    study: Moderated, maps: Rearranged, spread: np.ndarray, n_jobs: int | None
-) -> np.ndarray:
-    """Return counts by map, sign (negative first) and size of the statistic.
-
-    A rearranged study's coefficients are weighted sums over the original subjects. So two matrix
-    products give every map, and no resampled data are ever formed.
+    In smooth noise a whole map is worth only a few independent values. So the pooled null flips
+    each node apart from the rest, which leaves its expectation as it is and makes it far steadier.
     """
-    weights, n_maps = _weights(study.design, maps, spread), len(maps.places)
-    squared_factors = (maps.factors**2).astype(np.float32)
-    if (squared_factors == 1).all():  # Then all maps have one sum of squares.
-        squared_factors = squared_factors[:1]
+    n_rows, n_tested = design.tested.shape
+    signs = random_signs(design.n_subjects, n_maps, rng)
+    kept = _kept_by_confounds(design, n_maps)
+    by_subject = sparse.eye_array(design.n_subjects, format="csc", dtype="float32")
+    by_subject = by_subject[:, design.subjects]
+    # Each node takes its own signs by the rank of its variance, so its place plays no part.
+    more_signs = random_signs(design.n_subjects, n_maps, rng)
+    own_signs = np.argsort(np.argsort(fit.variance)) % n_maps
 
-    def count(blocks: list[slice]) -> np.ndarray:
-        counts = np.zeros((n_maps, 2 * HALF), np.int32)
-        for nodes in blocks:
-            noise = study.noise(nodes)
-            total = squared_factors @ noise**2 + (study.added[nodes] + 1e-30).astype(np.float32)
-            size = weights @ noise
-            if not study.design.signed:
-                size = np.linalg.norm(size.reshape(n_maps, -1, noise.shape[1]), axis=1)
-            size /= np.sqrt(total)
-            add_to_bins(size, counts)
+    def count(parts: list[slice], is_shown: bool) -> Counts:
+        counts = Counts(*(np.zeros((n, N_BINS), np.int64) for n in (1, len(signs[::4]))))
+        for nodes in tqdm(parts, "Resampling", disable=not is_shown):
+            terms = np.array([by_subject @ each for each in influences(fit, design, nodes)])
+            # A flipped node's variance is what its effect leaves of `total`, over `df`.
+            total = (fit.noise(nodes=nodes) ** 2).sum(axis=0) + 1e-30
+            df = fit.df[nodes]
+            moving = n_tested * moderation.moving[nodes] * (df + design.basis.shape[1]) / df
+            fixed = n_tested * moderation.fixed[nodes]
+            variance = np.array([moving, moving / total, fixed], np.float32)
+            apart = terms * more_signs[own_signs[nodes]].T
+            add_to_bins(signs @ apart, kept, *variance, counts.pooled)
+            add_to_bins(signs[::4] @ terms, kept[::4].copy(), *variance, counts.by_map)
         return counts
 
-    blocks, n_threads = _blocks(study, max(weights.shape)), count_threads(n_jobs)
-    tasks = (delayed(count)(blocks[k::n_threads]) for k in range(n_threads))
-    counts = sum(Parallel(n_threads, require="sharedmem")(tasks))
-    negative, positive = np.split(counts, 2, axis=1)
-    return np.stack([negative[:, ::-1], positive], axis=1)
+    parts = list(blocks(len(fit.z), max(n_maps, n_rows) * n_tested))
+    n_threads = count_threads(n_jobs)
+    tasks = (delayed(count)(parts[k::n_threads], verbose and not k) for k in range(n_threads))
+    pooled, by_map = zip(*Parallel(n_threads, require="sharedmem")(tasks), strict=True)
+    return Counts(np.sum(pooled, axis=(0, 1)), np.sum(by_map, axis=0))
+
+
+def _kept_by_confounds(design: Design, n_maps: int) -> np.ndarray:
+    """Return the share of the residuals that refitting the confounds leaves, in each map.
+
+    For normal noise it has a beta distribution, whose quantiles stand in for the refits.
+    """
+    n_confounds = design.nuisance.shape[1]
+    if not n_confounds:
+        return np.ones(n_maps, np.float32)
+    quantiles = (np.arange(n_maps) + 0.5) / n_maps
+    return special.betaincinv(design.df / 2, n_confounds / 2, quantiles).astype(np.float32)
 
 
 @kernel
-def add_to_bins(correlations: np.ndarray, counts: np.ndarray) -> None:
-    """Count each row's values in even bins from -1 to 1."""
-    for k in range(len(correlations)):
-        row = counts[k]
-        for value in correlations[k]:
-            row[min(max(int(HALF * value + HALF), 0), 2 * HALF - 1)] += 1
-
-
-def _weights(design: Design, maps: Rearranged, spread: np.ndarray) -> np.ndarray:
-    """Return each subject's weight in each map's coefficients, a row for each coefficient."""
-    weights = design.tested[maps.places] * maps.factors[:, :, None]
-    # The data have lost their part along the confounds. Make up for it, so all maps vary alike.
-    free = weights - design.nuisance @ (design.nuisance.T @ weights)
-    before, after = (
-        np.linalg.norm(w * spread[:, None], axis=1, keepdims=True) for w in (weights, free)
-    )
-    free *= before / np.maximum(after, 1e-6 * before)
-    return free.swapaxes(1, 2).reshape(-1, len(design.tested)).astype(np.float32)
-
-
-def _blocks(study: Moderated, height: int) -> list[slice]:
-    width = max(BATCH // height, 1)
-    return [slice(start, start + width) for start in range(0, len(study.added), width)]
+def add_to_bins(
+    effects: np.ndarray,
+    kept: np.ndarray,
+    moving: np.ndarray,
+    per_square: np.ndarray,
+    fixed: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """Count the statistics, in a row for each map or in one. `effects` are by column, map, node."""
+    n_tested, n_maps, n_nodes = effects.shape
+    zero, tiny = np.float32(0), np.float32(1e-30)
+    squares, bins = np.empty(n_nodes, np.float32), np.empty(n_nodes, np.uint32)
+    for k in range(n_maps):
+        squares[:] = 0
+        for column in range(n_tested):
+            for i in range(n_nodes):
+                squares[i] += effects[column, k, i] * effects[column, k, i]
+        for i in range(n_nodes):  # This loop is vectorised, which the next cannot be.
+            variance = kept[k] * max(moving[i] - per_square[i] * squares[i], zero) + fixed[i]
+            place = squares[i] / (squares[i] + np.float32(MIDDLE) * variance + tiny)
+            bins[i] = np.int32(min(place * np.float32(N_BINS), np.float32(N_BINS - 1)))
+        row = counts[k % len(counts)]
+        for i in range(n_nodes):
+            row[bins[i]] += 1

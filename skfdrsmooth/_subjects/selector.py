@@ -1,7 +1,8 @@
 """FDR smoothing as a feature selector, calibrated on the subjects' own noise."""
 
-import copy
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,30 +13,34 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skfdrsmooth._checks import check_integer, check_number
 from skfdrsmooth._doubt import Doubts
+from skfdrsmooth._estimators import legacy
 from skfdrsmooth._estimators.base import TwoGroupsBase
+from skfdrsmooth._estimators.densities import standardise_nodes
 from skfdrsmooth._estimators.protocol import StoredMixin
 from skfdrsmooth._estimators.smoother import FDRSmoother
 from skfdrsmooth._estimators.transformers import AltEstimator, as_generator
 from skfdrsmooth._graph import as_graph
+from skfdrsmooth._method.outcome import Outcome, Resampled
+from skfdrsmooth._method.rules.base import FromSubjects
 from skfdrsmooth._subjects.calibration import calibrate
 from skfdrsmooth._subjects.data import (
     ARRAY_CHECKS,
     Given,
     as_dense,
     check_order,
+    describe_missing,
     fit_study,
     per_node,
     unmasked,
 )
-from skfdrsmooth._subjects.design import check_enough_subjects, describe_test
-from skfdrsmooth._subjects.skew import too_skewed
+from skfdrsmooth._subjects.design import check_enough_subjects, describe_model, describe_test
 from skfdrsmooth._subjects.surroundings import surroundings
 from skfdrsmooth._warn import warn
-from skfdrsmooth._wording import listed
+from skfdrsmooth._wording import listed, with_seed
 
 # By default, resample until there are this many null statistics, within these numbers of maps.
-NULL_STATISTICS = 5_000_000
-FEWEST_MAPS, MOST_MAPS = 200, 1000
+NULL_STATISTICS = 50_000_000
+FEWEST_MAPS, MOST_MAPS = 500, 2000
 
 SIDES_IN_WORDS = {
     "both": "Effects of both signs count.",
@@ -67,7 +72,7 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         The :ref:`checks <checks>` of the design to overrule, by name, or ``"all"``. Here they
         only ever warn.
     n_resamples : int, optional
-        The number of null maps of each kind. The default is 1,000, falling to 200 for large maps.
+        The number of null maps. The default is 2,000, falling to 500 for large maps.
     n_jobs : int, optional
         Threads for the resampling; -1 is one per core. The result does not depend on it.
     random_state : int, RandomState or None, default=0
@@ -169,30 +174,39 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         data = validate_data(self, as_dense(X), **ARRAY_CHECKS)
         variables, design, fit = fit_study(data, given, smoother.adjacency, doubts)
         check_enough_subjects(design, check_number("fdr", smoother.fdr, 0, 1))
-        n_resamples, rng = self._count_resamples(len(fit.z)), as_generator(self.random_state)
+        n_maps = self._count_resamples(len(fit.z))
+        rng = as_generator(self.random_state)
         graph = None if smoother.adjacency is None else as_graph(smoother.adjacency)
-        calibration = calibrate(fit, design, graph, n_resamples, rng, self.n_jobs, self.verbose)
-        if doubt := too_skewed(calibration.shrinkage, design.n_subjects):
+        calibration = calibrate(fit, design, graph, n_maps, rng, self.n_jobs, self.verbose)
+        if doubt := calibration.skew.doubt(design.n_subjects):
             warn(doubt)
         if not design.signed:
             _test_large_values(smoother)
+        measure = partial(surroundings, fit, design)
+        smoother._from_subjects = FromSubjects(measure, calibration.null_share)
+        smoother.fit(per_node(calibration.z, fit))
+        del smoother._from_subjects
 
-        self.smoother_ = smoother._fit(
-            per_node(calibration.z, fit), lambda _, graph: surroundings(calibration.study, graph)
-        )
-        self.z_, self.effect_ = per_node(fit.z, fit), per_node(fit.effect, fit)
-        self._simes_ = per_node(calibration.p, fit), calibration.simes_level
-        self._resampling_ = (
-            f"The p-values come from {n_resamples:,} sign flips of the subjects' data"
-            f"{', and as many permutations' if design.permutable else ''}."
-        )
+        self.smoother_ = smoother
+        self.z_ = per_node(fit.z, fit)
+        self.effect_ = per_node(fit.effect, fit)
+        self._resampled_ = Resampled(per_node(calibration.p, fit), calibration.simes_level)
+        self._resampling_ = f"The p-values come from {n_maps:,} sign flips of the residuals."
+        self._sentences_ = [
+            *describe_model(variables, design),
+            *describe_missing(fit, design),
+            *calibration.sentences,
+            f"The signs were drawn {with_seed(self.random_state)}.",
+            "The p-values were converted to z-scores.",
+        ]
         self.description_ = (
             f"The test, on {design.n_subjects:,} subjects, is of "
             f"{describe_test(variables, design)}."
         )
         if design.signed:
             self.description_ += f" {SIDES_IN_WORDS[smoother._rule_.side]}"
-        self.target_, self.qvalues_ = design.kind, smoother.qvalues_
+        self.target_ = design.kind
+        self.qvalues_ = smoother.qvalues_
         self.discoveries_ = smoother.discoveries_
         return self
 
@@ -218,10 +232,7 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         return support
 
     def _migrate(self, version: int) -> None:
-        if version < 3:
-            self.min_features, self.trust = 0, None
-            if self.__sklearn_is_fitted__():  # The names of its columns were not stored.
-                self.description_ = f"The test is of the {self.target_}."
+        legacy.upgrade_selector(self, version)
 
     def _new_smoother(self) -> Any:
         if self.smoother is not None and not isinstance(self.smoother, TwoGroupsBase):
@@ -236,13 +247,22 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
             return int(np.clip(NULL_STATISTICS // n_nodes, FEWEST_MAPS, MOST_MAPS))
         return check_integer("n_resamples", self.n_resamples, 20)
 
-    def _as_map_model(self) -> Any:
-        """Return the smoother as tables and reports show it: with the ordinary z-scores."""
+    def _outcome(self) -> Outcome:
+        """Return the smoother's outcome, with the ordinary z-scores and the subjects' part."""
         check_is_fitted(self)
-        model = copy.copy(self.smoother_)
-        model.z_, model._simes_ = self.z_, self._simes_
-        model.control_reason_ = f"{self._resampling_} {model.control_reason_}"
-        return model
+        of_smoother = self.smoother_._outcome()
+        return replace(
+            of_smoother,
+            z=self.z_,
+            u=standardise_nodes(self.smoother_.null_, self.z_),
+            qvalues=self.qvalues_,
+            discoveries=self.discoveries_,
+            reason=f"{self._resampling_} {of_smoother.reason}",
+            sentences=(*self._sentences_, *of_smoother.sentences),
+            effect=self.effect_,
+            resampled=self._resampled_,
+            description=self.description_,
+        )
 
 
 def _test_large_values(smoother: Any) -> None:

@@ -1,84 +1,107 @@
-"""An allowance for skewed noise where resampling cannot keep the skew, as in the test of a mean.
+"""An allowance for skewed noise, which random signs cannot keep.
 
 A sample that has missed its node's rare large values has a false mean, a small variance, and no
 skew of its own to show for it. Other nodes' samples do show it. So the skew is measured over the
-whole map, and every statistic on the side that it favours is shrunk.
+whole map, and every p-value on the side that it favours is raised.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from skfdrsmooth._subjects.moderation import Moderated
-from skfdrsmooth._subjects.resampling import random_signs
+from skfdrsmooth._subjects.design import Design
+from skfdrsmooth._subjects.fitting import Fit, squared_products
 from skfdrsmooth.exceptions import NoiseWarning
 
-N_FLIPS = 40
-N_NODES = 2000  # More hardly sharpen the mean.
-# The t test's error grows as the squared skew over the number of subjects. A small sample shows
-# only a fraction of that, so this factor was set on real skewed studies, with no effect.
-SHRINKAGE = 12.0
-UNPERMUTED = 0.2  # of that, for groups. Permutations that rescale the subjects keep the rest.
-RARE = 0.1  # of the map's squared skew. A side that less of it threatens is spared in proportion.
-LEAST_KEPT = 0.2  # of a statistic, so that an overwhelming one is never lost
-SEVERE = 0.2  # This shrinkage takes a t of 5 down to 3.5.
+# At some nodes the sample has missed nearly all of the spread, so t is many times too large. These
+# give their share and that factor. They were set on real skewed studies with no effect.
+MISSED, INFLATION = 100.0, 12.0
+CHANCE_Z = 2.0  # A smaller effect is taken for noise, and stays in the values that are examined.
+SEVERE = 0.001  # With this share of such nodes, only an effect in 2% of the map passes 5%.
 
 
-def measure_shrinkage(study: Moderated, spread: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Return how strongly to shrink a negative and a positive statistic. Symmetry gives about 0."""
-    if not study.design.permutable:
-        return _for_a_mean(study, np.ones(len(spread)), rng)
-    groups, columns = study.design.groups, study.design.tested
-    if not len(groups):
-        return np.zeros(2)
-    # Permutations keep the skew. But if a small group is also the noisier, the test comes close to
-    # one of its mean. That adds to the statistic's skew, and only the addition is allowed for.
-    of_group = np.array([np.median(spread[groups == k]) for k in range(groups.max() + 1)])[groups]
-    plain, scaled = (
-        (w**3).sum(axis=0) / np.linalg.norm(w, axis=0) ** 3
-        for w in (columns, columns * of_group[:, None])
-    )
-    share = UNPERMUTED * len(groups) * np.maximum(scaled**2 - plain**2, 0).max()
-    if not share:
-        return np.zeros(2)
-    shrinkage = share * _for_a_mean(study, of_group, rng)
-    return shrinkage if scaled[0] > 0 else shrinkage[::-1]
+class Skew(NamedTuple):
+    """What is allowed for. With g the skew over the root of the number of subjects, `size` is g."""
+
+    size: float = 0.0
+    missed: float = 0.0  # the share of nodes whose t is inflated
+    sides: tuple[float, float] = (1.0, 1.0)  # how far a negative and a positive t are threatened
+
+    def p_values(
+        self, size: np.ndarray, is_negative: np.ndarray, tail: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        """Return the p-values of statistics that would have this `tail` in symmetric noise."""
+        side = np.where(is_negative, *self.sides)
+        # The t test's tail is too heavy by exp(g t^3 / 3). To first order, this undoes that.
+        p = tail(size / np.sqrt(1 + 2 / 3 * self.size * side * size))
+        return np.minimum(p + self.missed * side * tail(size / INFLATION), 1) if self.missed else p
+
+    def describe(self) -> list[str]:
+        """Say what was done, if anything was."""
+        return ["They were raised to allow for the skew of the noise."] if self.size else []
+
+    def doubt(self, n_subjects: int) -> NoiseWarning | None:
+        """Notice if the allowance is so large that it will hide sparse effects."""
+        if self.missed < SEVERE:
+            return None
+        return NoiseWarning(
+            f"The values are so skewed that {n_subjects} subjects can hardly show a mean: a sample "
+            "that misses the rare extremes looks like an effect. So the test is very cautious.",
+            "Transform the values so that they are more symmetric, or add subjects.",
+        )
 
 
-def _for_a_mean(study: Moderated, spread: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    by_rank = np.argsort(study.fit.z)  # so that the order of the nodes is irrelevant
-    noise = study.noise(by_rank[:: len(by_rank) // N_NODES + 1])
-    noise /= (spread / spread.mean())[:, None]
-    noise /= np.linalg.norm(noise, axis=0) + 1e-30
-    signs = random_signs(study.design, N_FLIPS, rng).astype(np.float32)
-    by_chance = np.array([_squared_skews(noise * row[:, None]).sum() for row in signs])
-    # Outliers make any sample look skewed. Only what flips of it cannot account for is real.
-    seen = _squared_skews(noise)
-    excess = max(seen.sum() - by_chance.mean() - by_chance.std(), 0)
-    if not study.design.signed:
-        return np.full(2, SHRINKAGE * excess)
-    # A long tail to the right threatens negative statistics, and the reverse.
-    return SHRINKAGE * excess * np.minimum(seen / (RARE * seen.sum() + 1e-30), 1)
+def measure_skew(fit: Fit, design: Design) -> Skew:
+    """Return the allowance. Symmetric noise gives about none, and so does a balanced design."""
+    spread = _spread_of_groups(fit, design)
+    likeness = _likeness_to_a_mean(design, spread)
+    if not likeness.any():
+        return Skew()
+    squared, of_outliers, to_the_right = _squared_skew(fit, design, spread)
+    squared *= (likeness**2).max()
+    # A long tail to the right threatens a negative mean, and the reverse.
+    shares = np.array([to_the_right, 1 - to_the_right] if design.signed else [1, 1])
+    negative, positive = np.sqrt(np.minimum(2 * shares, 1))
+    sides = (negative, positive) if likeness[0] > 0 else (positive, negative)
+    return Skew(np.sqrt(squared), MISSED * squared**2 * of_outliers, sides)
 
 
-def shrink(t: np.ndarray, shrinkage: np.ndarray) -> np.ndarray:
-    """Return the size of t, hardly changed near 0 and shrunk more the larger it is."""
-    rate = np.maximum(shrinkage[(t > 0).astype(np.intp)], 1e-12)
-    return np.maximum(np.log1p(rate * abs(t)) / rate, LEAST_KEPT * abs(t))
+def _spread_of_groups(fit: Fit, design: Design) -> np.ndarray:
+    """Return, for each row, the size of the typical subject's noise in its group."""
+    if not len(design.groups):
+        return np.ones(len(design.tested))
+    squares = np.array([np.nansum(row**2) for row in fit.residuals]) + 1e-30
+    typical = [np.median(squares[design.groups == k]) for k in range(design.groups.max() + 1)]
+    return np.sqrt(typical / np.max(typical))[design.groups] + 1e-6
 
 
-def too_skewed(shrinkage: np.ndarray, n_subjects: int) -> NoiseWarning | None:
-    """Notice if the allowance is so large that it will hide most real effects."""
-    if shrinkage.max() < SEVERE:
-        return None
-    return NoiseWarning(
-        f"The values are so skewed that {n_subjects} subjects can hardly show a mean: a sample "
-        "that misses the rare extremes looks like an effect. So the test is very cautious.",
-        "Transform the values so that they are more symmetric, or add subjects.",
-    )
+def _likeness_to_a_mean(design: Design, spread: np.ndarray) -> np.ndarray:
+    """Return the skew of each tested column's t, as a multiple of that of a mean's.
+
+    It comes from the variance moving with the effect, less the effect's own skew. Where the latter
+    is the larger, random signs cover it. So a slope gives 0, and a small noisy group does not.
+    """
+    weights = design.tested * spread[:, None]
+    weights /= np.linalg.norm(weights, axis=0)
+    of_variance = 3 * (spread**2 @ weights) / (spread**2).sum()
+    net = np.maximum(abs(of_variance) - abs((weights**3).sum(axis=0)), 0)
+    return np.sign(of_variance) * np.where(net > 1e-9, net, 0) * np.sqrt(len(spread)) / 2
 
 
-def _squared_skews(noise: np.ndarray) -> np.ndarray:
-    """Return the mean squared skew over the number of subjects, to the right and to the left."""
-    deviations = noise - noise.mean(axis=0)
-    squares = deviations**2
-    skew = (squares * deviations).sum(axis=0) / (squares.sum(axis=0) + 1e-12) ** 1.5
-    return np.array([np.mean(np.maximum(skew, 0) ** 2), np.mean(np.minimum(skew, 0) ** 2)])
+def _squared_skew(fit: Fit, design: Design, spread: np.ndarray) -> tuple[float, float, float]:
+    """Return the real part of the mean g^2, the part from outliers, and the share to the right.
+
+    Each subject adds a term to g. Outliers make the terms large, but only skew makes those of
+    different subjects agree. So the real part sums their products, less one standard error.
+    """
+    nodes = fit.sample_of_nodes()
+    by_chance = fit.t[:, nodes] * (abs(fit.z[nodes]) < CHANCE_Z)
+    values = fit.noise(nodes=nodes) * np.sqrt(design.free_share)[:, None]
+    values = (values + design.tested @ by_chance) / spread[:, None]
+    values /= np.linalg.norm(values, axis=0) + 1e-30
+    terms = values * (values**2 - 3 / len(values)) / np.sqrt(len(nodes))
+    skew, own_squares = terms.sum(axis=0), (terms**2).sum(axis=1)
+    error = np.sqrt(2 * max(squared_products(terms) - own_squares @ own_squares, 0))
+    excess = max(skew @ skew - own_squares.sum() - error, 0)
+    return excess, own_squares.sum(), np.average(skew > 0, weights=skew**2 + 1e-30)

@@ -6,7 +6,7 @@ returns a `Reading`, whose `Layout` is the way back from the nodes to files and 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,8 +18,8 @@ from scipy import sparse
 from skfdrsmooth._checks import as_floats
 from skfdrsmooth._doubt import Doubts
 from skfdrsmooth._subjects.data import unmasked
-from skfdrsmooth._wording import option
-from skfdrsmooth.io._given import Source
+from skfdrsmooth._wording import listed, option
+from skfdrsmooth.io._given import Given, Source
 from skfdrsmooth.io._screening import Claims, Scores, drop_codes, score, settle
 from skfdrsmooth.io._study.design import Stack
 from skfdrsmooth.io._study.pairing import is_count
@@ -180,6 +180,17 @@ class Reading:
     def study(self) -> Study | None:
         """The subjects, if the input is theirs."""
         return self.tests if isinstance(self.tests, Study) else None
+
+    def without_data(self) -> "Reading":
+        """Return all that results need. They are shared more freely than subjects' data may be."""
+        if (study := self.study) is None:
+            return self
+        named = [
+            replace(source, value=None) if isinstance(source, Given) else source
+            for source in listed(self.settings["input"])
+        ]
+        settings = self.settings | {"input": named if len(named) > 1 else named[0]}
+        return replace(self, tests=replace(study, X=study.X[:, :0].copy()), settings=settings)
 
 
 class Format(NamedTuple):

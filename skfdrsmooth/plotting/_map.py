@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skfdrsmooth._checks import as_floats, import_extra
-from skfdrsmooth._regions import coordinate_frame, final_estimator
+from skfdrsmooth._regions import coordinate_frame, deciding_step, final_estimator
 from skfdrsmooth._voxels import affine_in_mm, is_foreground
 from skfdrsmooth.plotting._common import GOLD, GREY, colours, new_figure, z_styles
 from skfdrsmooth.plotting._layouts import Chain, Grid, Points, Slices
@@ -107,10 +107,11 @@ class MapDisplay:
         model, affine = final_estimator(estimator), None
         if grid is None and coordinates is None and hasattr(model, "mask_img_"):
             grid, affine = np.asarray(model.mask_img_.dataobj), affine_in_mm(model.mask_img_)
+        reported = deciding_step(estimator)  # A selector's z-scores are not its smoother's.
         return cls(
-            z=model.z_,
+            z=reported.z_,
             prior=model.prior_,
-            discoveries=model.discoveries_,
+            discoveries=reported.discoveries_,
             grid=grid,
             coordinates=coordinates,
             affine=affine,

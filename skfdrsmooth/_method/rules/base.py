@@ -13,8 +13,13 @@ from skfdrsmooth._method.thresholds import p_values
 
 # From a histogram of z in each region to the region's share of signals.
 LevelEstimate = Callable[[np.ndarray, Bins], np.ndarray]
-# From the z-scores and the graph to each node's least and greatest surroundings, if they show.
-Measure = Callable[[np.ndarray, Graph | None], np.ndarray | None]
+
+
+class FromSubjects(NamedTuple):
+    """What a selector knows, and one map cannot show."""
+
+    surroundings: Callable[[Graph | None], np.ndarray]  # measured only for a rule that uses them
+    null_share: float
 
 
 class Scores(NamedTuple):
@@ -33,6 +38,7 @@ class Rule(ABC):
     name: ClassVar[str]
     needs_independence: ClassVar[bool] = True
     has_proof: ClassVar[bool] = False  # which needs a known null, and densities fitted in hiding
+    posteriors_count_errors = False  # so that 1 - posterior is a discovery's chance of being false
     noise_is_uneven = False  # so much so that the rule could not use the graph
 
     def __init__(self, debias: bool, correlation: float = 0.0, null_is_known: bool = True) -> None:
@@ -61,7 +67,12 @@ class Rule(ABC):
         return None
 
     def learn(
-        self, z: np.ndarray, prior: np.ndarray, graph: Graph | None, side: str, measure: Measure
+        self,
+        z: np.ndarray,
+        prior: np.ndarray,
+        graph: Graph | None,
+        side: str,
+        subjects: FromSubjects | None,
     ) -> None:
         """Fit whatever the rule needs beside the prior. Both arrays have a value per node."""
         self.side = side
@@ -73,6 +84,14 @@ class Rule(ABC):
     def weights(self, scores: Scores) -> np.ndarray | None:
         """Return what each test's p-value is divided by, if the rule has weights."""
         return None
+
+    def pooling_ranks(self, z: np.ndarray, weights: np.ndarray | None) -> list[np.ndarray]:
+        """Return the weighted rule's two rankings. A rule with no weights has p for both."""
+        return [self.p_values(z)] * 2
+
+    @abstractmethod
+    def describe(self, level: str) -> list[str]:
+        """Say how the discoveries were made, for a methods section."""
 
     @abstractmethod
     def rank(self, scores: Scores, prior: np.ndarray) -> list[np.ndarray]:
@@ -91,6 +110,10 @@ class Rule(ABC):
             for rank, q in zip(ranks, qvalues, strict=True)
         ]
         return np.minimum.reduce(qvalues)
+
+    def qvalues_without_graph(self, scores: Scores, prior: np.ndarray) -> np.ndarray:
+        """Return the q-values under a prior that all tests share."""
+        return np.minimum.reduce(self.qvalues(self.rank(scores, prior)))
 
     def predict(self, scores: Scores, prior: np.ndarray) -> np.ndarray:
         """Say whether each test reaches a cutoff, whatever the other tests."""

@@ -40,6 +40,10 @@ class MaskedRule(Rule):
         """Keep the given effects, since an outer member is not a z to refit them to."""
         return cautious_levels if self.debias else None
 
+    def describe(self, level: str) -> list[str]:
+        """Name the procedure."""
+        return [f"In place of the published rule, a masking procedure held the FDR at {level}."]
+
     def rank(self, scores: Scores, prior: np.ndarray) -> list[np.ndarray]:
         """Return minus the log odds, with NaN for an inner member; and those of the inner."""
         *members, is_outer = mask(scores.z)

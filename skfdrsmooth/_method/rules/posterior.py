@@ -23,10 +23,25 @@ class PosteriorRule(Rule):
     """Rank by the posterior. Without `debias` this is the paper's rule exactly."""
 
     name = "posterior"
+    posteriors_count_errors = True
 
     def level_estimate(self) -> LevelEstimate | None:
         """Refit the effects too, since the posteriors are taken at their word."""
         return levels_with_refitted_effects if self.debias else None
+
+    def describe(self, level: str) -> list[str]:
+        """Say what the paper's rule is, and what was added to it."""
+        rule = f"the largest set whose mean posterior probability of being null was at most {level}"
+        if not self.debias:
+            return [f"Discoveries were {rule}."]
+        return [
+            "In addition to the published method, plateaus of the prior that could be noise were "
+            "merged, their levels were re-estimated cautiously, and their boundaries were blurred.",
+            f"Among the tests with a posterior probability of signal above {LEAST_POSTERIOR}, "
+            f"discoveries were {rule}.",
+            "To them were added any that passed Bonferroni's correction at half that level, and "
+            "the Benjamini-Hochberg discoveries of any level at which those were the more.",
+        ]
 
     def rank(self, scores: Scores, prior: np.ndarray) -> list[np.ndarray]:
         """Return minus the posteriors, and the p-values."""

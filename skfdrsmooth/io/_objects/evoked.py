@@ -136,7 +136,9 @@ def _read(request: Request) -> Reading:
         values[row] = _values(source, request.path, untested)
     whose = "MNE's" if given is None else "the given"
     described = f"consecutive times, and adjacent {space.name}s by {whose} adjacency"
-    layout = OverTime([space, pd.Index(first.times.round(9), name="time")], first)
+    blank = first.copy()
+    blank.data = np.zeros(first.data.shape)  # Results must not hold a subject's values.
+    layout = OverTime([space, pd.Index(first.times.round(9), name="time")], blank)
     adjacency = product_graph(graph, chain_graph(len(first.times)))
     return Reading("mne", "points", read_tests(values, request), adjacency, described, layout)
 

@@ -180,9 +180,8 @@ def _read(request: Request) -> Reading:
     axes = [_labels(one_map[dim]) for dim in one_map.dims]
     stations = _stations(one_map[one_map.dims[0]]) if one_map.ndim == 1 else None
     described = f"adjacent cells along {', '.join(named)}"
-    return Reading(
-        "field", "cells", tests, adjacency, described, Fields(axes, one_map.coords, stations)
-    )
+    coords = one_map.coords.to_dataset().coords  # Its own would hold on to its values.
+    return Reading("field", "cells", tests, adjacency, described, Fields(axes, coords, stations))
 
 
 FORMAT = Format("a field", ("column",), _claims, _read)

@@ -4,11 +4,11 @@ import csv
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skfdrsmooth._method.outcome import Outcome
 from skfdrsmooth._regions import unused_name
 from skfdrsmooth.io._text.numbers import is_missing, is_number, with_decimal_point
 from skfdrsmooth.io._text.tables import Table
@@ -25,13 +25,13 @@ _NEEDS_CARE = re.compile(
 )
 
 
-def result_maps(model: Any) -> dict[str, np.ndarray]:
+def result_maps(outcome: Outcome) -> dict[str, np.ndarray]:
     """Return the four results that have a value at each node, by the names of their files."""
     return {
-        "discoveries": np.where(model.discoveries_, model.z_, 0),
-        "prior": model.prior_,
-        "posterior": model.posterior_,
-        "qvalue": model.qvalues_,
+        "discoveries": np.where(outcome.discoveries, outcome.z, 0),
+        "prior": outcome.prior,
+        "posterior": outcome.posterior,
+        "qvalue": outcome.qvalues,
     }
 
 
