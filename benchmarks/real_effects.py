@@ -1,19 +1,18 @@
-"""Discoveries on studies' own effects beside Benjamini-Hochberg's, and what each step gains.
+"""Discoveries on studies' own effects beside Benjamini-Hochberg's.
 
-A count rewards a careless rule. So the second part measures each step's FDR too, on the same
-studies' noise with planted effects. With --save, each part writes its tables for the manual.
+A count rewards a careless rule. So the second part measures the selector's FDR too, on the same
+studies' noise with planted effects. With --save, each part writes its table for the manual.
 """
 
 import argparse
 import warnings
-from unittest import mock
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
 from benchmarks.calibration import RESULTS
-from benchmarks.real_noise import LEVELS, pool, table
+from benchmarks.real_noise import LEVELS, table
 from benchmarks.studies import (
     FILE_HELP,
     KINDS,
@@ -23,9 +22,7 @@ from benchmarks.studies import (
     read_study,
     signed_errors_and_power,
 )
-from skfdrsmooth import FDRSmoother, SelectSmoothFDR, TwoGroupsFDR
-from skfdrsmooth._method import weights
-from skfdrsmooth._subjects import calibration, moderation
+from skfdrsmooth import FDRSmoother, SelectSmoothFDR
 from skfdrsmooth.baselines import BenjaminiHochberg
 
 LEVEL = 0.05
@@ -33,25 +30,6 @@ PLAIN, MAP, SELECTOR = "Benjamini-Hochberg", "FDRSmoother", "SelectSmoothFDR"
 DRAWN = 0.6  # of a study's subjects
 # These keep a study in which Benjamini-Hochberg finds next to nothing from deciding the mean.
 ADDED, MOST = 10, 4
-
-
-def steps(adjacency, X, y):
-    """Return the q-values of the selector's steps, each added to those before it."""
-
-    def select(smoother):
-        return SelectSmoothFDR(smoother).fit(X, y)
-
-    qvalues, unweighted = {}, TwoGroupsFDR(adjacency, control="weighted")
-    with mock.patch.object(calibration, "MOST_ROUNDS", 1):
-        with mock.patch.object(moderation, "prior_df", return_value=0.0):
-            qvalues["resampling"] = select(unweighted).qvalues_
-        qvalues["and a moderated variance"] = select(unweighted).qvalues_
-    whole = select(FDRSmoother(adjacency))
-    qvalues["and stepping down"] = BenjaminiHochberg().fit(whole.smoother_.z_).qvalues_
-    # Without the fused lasso there is one prior for all, and the surroundings alone decide.
-    with mock.patch.object(weights, "HIGH_PRIOR", 1e-9):
-        qvalues["and the surroundings"] = select(FDRSmoother(adjacency, penalty=1e6)).qvalues_
-    return qvalues | {SELECTOR: whole.qvalues_}
 
 
 def count_trial(study, seed):
@@ -62,7 +40,8 @@ def count_trial(study, seed):
     with warnings.catch_warnings(action="ignore"):
         z = ordinary_z(X, y)
         qvalues = {PLAIN: BenjaminiHochberg().fit(z).qvalues_}
-        qvalues |= {MAP: FDRSmoother(adjacency).fit(z).qvalues_} | steps(adjacency, X, y)
+        qvalues[MAP] = FDRSmoother(adjacency).fit(z).qvalues_
+        qvalues[SELECTOR] = SelectSmoothFDR(FDRSmoother(adjacency)).fit(X, y).qvalues_
     counts = {name: np.count_nonzero(q <= LEVEL) for name, q in qvalues.items()}
     return {"study": study.path.stem, "subjects": len(X), **counts}
 
@@ -75,47 +54,38 @@ def counts(args):
     ratios = (means + ADDED).div(means[PLAIN] + ADDED, axis=0)
     summary = pd.DataFrame({"gain": np.exp(np.log(ratios.clip(upper=MOST)).mean())})
     summary["least"] = ratios.min()
-    return {
-        "real_effects": means[[PLAIN, MAP, SELECTOR]].round().astype(int),
-        "real_effects_steps": summary.drop(PLAIN).round(2).rename_axis("method"),
-    }
+    print(summary.drop(PLAIN).round(2), end="\n\n")
+    return {"real_effects": means.round().astype(int)}
 
 
-def noise_trial(study, kind, seed, every_step):
+def noise_trial(study, kind, seed):
     (X, z, effect), adjacency = draw_study(study, kind, seed), read_study(study.path)[1]
     with warnings.catch_warnings(action="ignore"):
         plain = BenjaminiHochberg().fit(z).qvalues_
-        if every_step:
-            qvalues = steps(adjacency, X, None)
-        else:
-            qvalues = {SELECTOR: SelectSmoothFDR(FDRSmoother(adjacency)).fit(X).qvalues_}
+        qvalues = SelectSmoothFDR(FDRSmoother(adjacency)).fit(X).qvalues_
     return [
         (
-            *(name, every_step, study.path.stem, kind, level),
-            *signed_errors_and_power(q <= level, z, effect),
+            *(study.path.stem, kind, level),
+            *signed_errors_and_power(qvalues <= level, z, effect),
             *signed_errors_and_power(plain <= level, z, effect),
         )
-        for name, q in qvalues.items()
         for level in LEVELS
     ]
 
 
 def noise(args):
-    """Measure the selector on real noise, and each of its steps on half of the maps."""
+    """Measure the selector on real noise."""
     trials = Parallel(args.jobs)(
-        delayed(noise_trial)(study, kind, 80_000 + 1000 * number + run, run % 2 == 0)
+        delayed(noise_trial)(study, kind, 80_000 + 1000 * number + run)
         for number, study in enumerate(args.studies)
         for kind in KINDS
         for run in range(args.runs * (3 if kind == "none" else 1))
     )
-    columns = ["step", "paired", "study", "kind", "level", "fdp", "power", "BH fdp", "BH power"]
+    columns = ["study", "kind", "level", "fdp", "power", "BH fdp", "BH power"]
     runs = pd.DataFrame([row for rows in trials for row in rows], columns=columns)
-    whole = runs[runs["step"] == SELECTOR]
-    plain = whole.assign(fdp=whole["BH fdp"], power=whole["BH power"])
-    groups = [("all", whole), *whole.groupby("kind", sort=False), (f"{PLAIN}, all", plain)]
-    paired = runs[runs["paired"] & (runs["level"] == LEVEL)].groupby("step", sort=False)
-    by_step = pd.DataFrame({"FDR (power)": {name: pool(part) for name, part in paired}})
-    return {"subjects_noise": table(groups), "subjects_noise_steps": by_step.rename_axis("method")}
+    plain = runs.assign(fdp=runs["BH fdp"], power=runs["BH power"])
+    groups = [("all", runs), *runs.groupby("kind", sort=False), (f"{PLAIN}, all", plain)]
+    return {"subjects_noise": table(groups)}
 
 
 def main():

@@ -1,4 +1,4 @@
-"""What each safeguard contributes, and whether the weights hinge on their constants.
+"""What each safeguard contributes to the fit of one map.
 
 Every row is the default fit with one thing removed or changed, on the same simulated maps.
 """
@@ -56,11 +56,7 @@ def changes(rule):
             "the posterior rule": ({"control": "posterior"}, {}),
             "equal weights": ({}, {"weights.MAX_GAIN": 0.0}),
             "own noise left in": ({}, {"weights.robust_moments": with_own_noise}),
-            "no prior": ({}, {"weights.HIGH_PRIOR": 1e-9}),
             "no check of roughness": ({}, {"weights.roughness_of_size": lambda *_: 1.0}),
-            "step 5: no discount for signals": ({}, {"weights.LEAST_CHARGE": 1.0}),
-            **{f"step 4: {k} for 50": ({}, {"weights.MAX_GAIN": k}) for k in (25, 100)},
-            **{f"step 4: {k} for 3.5": ({}, {"weights.CLEAR": k}) for k in (3, 4)},
         }
     no_bound = {"BACKGROUND_ERRORS": 1e-3, "REGION_ERRORS": 1e-3, "EXTRA_NULLS": 0.0}
     given_f1 = {"rules.posterior.levels_with_refitted_effects": levels.cautious_levels}

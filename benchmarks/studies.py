@@ -18,7 +18,8 @@ from skfdrsmooth.conversions import z_from_t
 FILE_HELP = """a .npz file whose array `data` is subjects by nodes. Its graph comes from one more
 array: `mask` (voxels), `faces` (a mesh), `positions` (sites, joined within 1,000), `sensors`
 (coordinates, when the nodes are sensors by times) or `edges` (pairs of node numbers). Write
-FILE.npz:NAME if the study is about the array NAME, of two groups or a slope, and not its mean"""
+FILE.npz:NAME if the study is about the array NAME, of two groups or a slope, and not its mean;
+or name it in an array `target`"""
 TYPICAL_STUDY = 24  # subjects, drawn anew for each map from a larger study
 
 
@@ -33,10 +34,12 @@ class Study(NamedTuple):
         path, _, target = text.partition(".npz")
         return cls(Path(f"{path}.npz"), target.removeprefix(":"))
 
+    @cache  # noqa: B019 (A study is a pair of names.)
     def read(self):
         """Return subjects by nodes, and the target; None stands for the mean."""
         with np.load(self.path) as arrays:
-            return arrays["data"].astype(float), arrays[self.target] if self.target else None
+            target = self.target or str(arrays.get("target", ""))
+            return arrays["data"].astype(float), arrays[target] if target else None
 
 
 class Planted(NamedTuple):

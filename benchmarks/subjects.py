@@ -1,7 +1,6 @@
-"""SelectSmoothFDR on real studies: beside its peers, under made-up designs, and timed.
+"""SelectSmoothFDR on real studies: under made-up designs, and timed.
 
-Among the peers, max-T has 500 permutations, MNE's clusters 100 and TFCE 39. Clusters form at
-p < 0.01. With --save, each part writes its table for the manual.
+With --save, each part writes its table for the manual.
 """
 
 import argparse
@@ -16,25 +15,13 @@ import pandas as pd
 from joblib import Parallel, delayed
 from nilearn.maskers import NiftiMasker
 from nilearn.mass_univariate import permuted_ols
-from scipy import sparse, stats
 
 from benchmarks.calibration import RESULTS
-from benchmarks.real_noise import pool
-from benchmarks.studies import (
-    EFFECTS,
-    FILE_HELP,
-    Study,
-    draw_study,
-    read_study,
-    signed_errors_and_power,
-)
+from benchmarks.studies import FILE_HELP, Study, read_study
+from benchmarks.trials import DESIGNS, LEVEL, draw_design
 from skfdrsmooth import FDRSmoother, SelectSmoothFDR, analyze
 from skfdrsmooth.baselines import BenjaminiHochberg
 from skfdrsmooth.graphs import grid_graph
-
-LEVEL = 0.05
-DESIGNS = ["mean of 20", "8 against 24", "8 with 3 times the spread", "skewed slope"]
-PERMUTATIONS = {"max-T": 500, "cluster": 100, "TFCE": 39}  # few, since there are many maps
 
 
 def select(adjacency, X, y=None):
@@ -54,74 +41,9 @@ def tfce(path, X, n_permutations):
     return result["logp_max_tfce"][0] >= -np.log10(LEVEL) - 1e-9
 
 
-def cluster_test(adjacency, X):
-    from mne.stats import permutation_cluster_1samp_test
-
-    _, clusters, p, _ = permutation_cluster_1samp_test(
-        X,
-        threshold=stats.t.isf(0.005, len(X) - 1),
-        n_permutations=PERMUTATIONS["cluster"],
-        adjacency=sparse.coo_matrix(adjacency),
-        rng=0,
-        verbose="error",
-    )
-    found = np.zeros(X.shape[1], dtype=bool)
-    for k in np.flatnonzero(p <= LEVEL):
-        found[clusters[k]] = True
-    return found
-
-
-def peers_trial(study, kind, seed, with_tfce):
-    path = study.path
-    (X, z, effect), A = draw_study(study, kind, seed), read_study(path)[1]
-    methods = {
-        "Benjamini-Hochberg": lambda: BenjaminiHochberg(fdr=LEVEL).fit_predict(z),
-        "SelectSmoothFDR": lambda: select(A, X).discoveries_,
-        "the same with no graph": lambda: select(None, X).discoveries_,
-        "nilearn, max-T": lambda: (
-            permute(X, PERMUTATIONS["max-T"])["logp_max_t"][0] >= -np.log10(LEVEL)
-        ),
-        "MNE, clusters": lambda: cluster_test(A, X),
-    }
-    if with_tfce:
-        methods[f"nilearn, TFCE, on {path.stem}"] = lambda: tfce(path, X, PERMUTATIONS["TFCE"])
-    rows = []
-    for name, method in methods.items():
-        with warnings.catch_warnings(action="ignore"):
-            start, found = time.process_time(), method()
-        seconds, (fdp, power) = (
-            time.process_time() - start,
-            signed_errors_and_power(found, z, effect),
-        )
-        rows.append((name, path.stem, kind, fdp, power, rows[0][4] if rows else power, seconds))
-    return rows
-
-
-def peers(args):
-    volume = next((study for study in args.studies if "mask" in np.load(study.path)), None)
-    trials = Parallel(args.jobs)(
-        delayed(peers_trial)(study, kind, 50_000 + run, study == volume and run < 2)
-        for study in args.studies
-        for kind in EFFECTS
-        for run in range(args.runs or 4)
-    )
-    columns = ["method", "study", "kind", "fdp", "power", "BH power", "seconds"]
-    runs = pd.DataFrame([row for rows in trials for row in rows], columns=columns)
-    return [
-        {"method": name, "FDR (power)": pool(part), "seconds": f"{part['seconds'].mean():.2g}"}
-        for name, part in runs.groupby("method", sort=False)
-    ]
-
-
 def design_trial(path, design, seed):
     (deviations, A), rng = read_study(path), np.random.default_rng([seed, *design.encode()])
-    if design == "mean of 20":  # With replacement, or the mean would vary too little.
-        X, y = rng.choice(deviations, 20), None
-    elif design == "skewed slope":
-        X, y = rng.permutation(deviations)[:30], rng.exponential(size=30)
-    else:
-        X, y = rng.permutation(deviations)[:32], np.arange(32) < 8
-        X[y] *= 3 if design == "8 with 3 times the spread" else 1
+    X, y = draw_design(deviations, design, rng)
     with warnings.catch_warnings(action="ignore"):
         fitted = select(A, X, y)
         return fitted.discoveries_.any(), BenjaminiHochberg(fdr=LEVEL).fit_predict(fitted.z_).any()
@@ -174,7 +96,7 @@ def speed(args):
 
 
 def main():
-    parts = {part.__name__: part for part in (peers, designs, speed)}
+    parts = {part.__name__: part for part in (designs, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("studies", nargs="+", type=Study.parse, help=FILE_HELP)

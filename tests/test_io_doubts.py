@@ -26,6 +26,7 @@ BRAIN = np.linalg.norm(np.indices(NOISE.shape).T - 7.5, axis=-1) < 7
 P, GRID, AT = stats.norm.sf(NOISE), NOISE.reshape(64, 64)[:20, :20], np.arange(300)
 X = NOISE.reshape(64, 64)[:12]
 IDS, GROUPS = [f"sub-{number:02}" for number in range(12)], ["a", "b"] * 6
+VISITS = X.repeat(2, axis=0) + 0.4 * NOISE.reshape(64, 64)[-24:]
 GENOME = {"chrom": "CHR", "pos": "BP", "z": "Z"}
 
 
@@ -250,6 +251,13 @@ CASES = [
         lambda: subjects(design=aged([20 + i % 7 for i in range(12)]), confounds="age"),
     ),
     Case("missing-zeros", lambda: images(IDS, data=np.where(X > -1.8, X, 0)), ONLY_TRUST),
+    Case(
+        "clusters",
+        lambda: subjects(VISITS, {"group": np.repeat(GROUPS, 2)}),
+        lambda: subjects(
+            VISITS, {"group": np.repeat(GROUPS, 2), "who": np.repeat(IDS, 2)}, repeated="who"
+        ),
+    ),
     Case("unused-terms", fsl_design, partial(fsl_design, confounds=2)),
     Case("symmetric", lambda: (X.reshape(12, 8, 8) * np.eye(8), {"subjects": True}), ONLY_TRUST),
     Case("transposed", lambda: subjects(beside(id=[f"rs{i}" for i in AT[:12]])), subjects),

@@ -106,9 +106,10 @@ class Results(StoredMixin):
 
     regions: pd.DataFrame
     summary: dict[str, Any]
+    _holders_of_tables = ("z", "qvalues", "discoveries", "prior", "effect")
 
     def __init__(self, findings: Findings, model: Any) -> None:
-        self._findings, self._layout = findings, findings.reading.layout
+        self._findings = findings
         self.model, self.regions, self.summary = model, findings.regions, findings.summary
         self.summary["methods"] = methods_paragraph(findings)
         self.summary["files"] = result_files(findings.reading)
@@ -117,7 +118,7 @@ class Results(StoredMixin):
         return "\n".join(report.outcome(self._findings))
 
     def _restore(self, stem: str, values: np.ndarray) -> Any:
-        return self._layout.restore(stem, values.copy())
+        return self._findings.reading.layout.restore(stem, values.copy())
 
     def _outcome(self) -> Outcome:
         return self._findings.outcome

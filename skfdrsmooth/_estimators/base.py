@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from skfdrsmooth._checks import as_floats, check_choice, check_number
 from skfdrsmooth._estimators import densities, diagnostics, inputs, legacy
 from skfdrsmooth._estimators.protocol import MapInputMixin
+from skfdrsmooth._estimators.replication import contradicted_prior
 from skfdrsmooth._estimators.rows import Tests, place_tests, read_rows
 from skfdrsmooth._estimators.transformers import AltEstimator, NullEstimator
 from skfdrsmooth._graph import Graph, as_graph
@@ -82,9 +83,21 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         return self.fit(X).predict(X)
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """Return whether each row of X reaches the fitted threshold, whatever the other rows."""
+        """Return whether each row of X reaches the fitted threshold, whatever the other rows.
+
+        That holds the level for the fitted map, or a true replication of it. It warns if X, taken
+        whole, contradicts the fitted prior.
+        """
         tests, scores, prior = self._read(X)
-        return tests.per_row(self._rule_.predict(scores, prior), missing=False)
+        found = self._rule_.predict(scores, prior)
+        fitted = self.z_[~np.isnan(self.z_)] if self.adjacency is None else self.z_[tests.nodes]
+        if not np.array_equal(tests.z, fitted):
+            leniency = self._rule_.leniency(scores, prior)
+            # Posteriors that follow smooth noise can show only that most predictions are false.
+            limit = 2 * self.fdr if self._rule_.needs_independence else 0.5
+            if doubt := contradicted_prior(prior, scores.log_ratio, leniency, found, limit):
+                warn(doubt)
+        return tests.per_row(found, missing=False)
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """Return each row's posterior probabilities of being null and of being a signal."""
@@ -100,12 +113,17 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
     def score_samples(self, X: ArrayLike) -> np.ndarray:
         """Return the log density of each row's z under its node's mixture; NaN where z is."""
         tests, scores, prior = self._read(X)
-        log_f1 = scores.log_f0 + scores.log_ratio
-        return tests.per_row(np.logaddexp(np.log1p(-prior) + scores.log_f0, np.log(prior) + log_f1))
+        return tests.per_row(scores.log_density(prior))
 
     def score(self, X: ArrayLike, y: None = None, sample_weight: ArrayLike | None = None) -> float:
-        """Return the mean of :meth:`score_samples` over the rows that have data."""
-        scores = self.score_samples(X)
+        """Return the mean of :meth:`score_samples` over the rows that have data.
+
+        A fold of cross-validation may be a whole band of the map, into which no prior can reach.
+        So if the fit saw none of these nodes, :class:`FDRSmoother` splits them in two at random,
+        and scores each half under a prior that was fitted again with the other half added.
+        """
+        scores = self._held_out_scores(X)
+        scores = self.score_samples(X) if scores is None else scores
         weights = np.ones(len(scores))
         if sample_weight is not None:
             weights = as_floats("sample_weight", sample_weight)
@@ -132,6 +150,10 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         """Return each node's prior."""
 
     def _smoothed_over(self, graph: Graph | None) -> Graph | None:
+        return None
+
+    def _held_out_scores(self, X: ArrayLike) -> np.ndarray | None:
+        """Return a score for each row, if these rows call for more than `score_samples`."""
         return None
 
     def _n_plateaus(self) -> int:

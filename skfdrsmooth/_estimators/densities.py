@@ -32,10 +32,16 @@ def is_distribution(candidate: Any) -> bool:
     return hasattr(candidate, "logpdf") and not hasattr(candidate, "transform")
 
 
+def _is_new_style(distribution: Any) -> bool:
+    """Say whether it has the methods of `scipy.stats.Normal`, which are named differently."""
+    return hasattr(distribution, "logccdf")
+
+
 def check_density(name: str, candidate: Any) -> None:
     """Require one of the forms that this module understands."""
     example = "NullEstimator()" if name == "null" else "AltEstimator()"
-    needs = ("logpdf", "logcdf", "logsf") if name == "null" else ("logpdf",)
+    upper_tail = "logccdf" if _is_new_style(candidate) else "logsf"
+    needs = ("logpdf", "logcdf", upper_tail) if name == "null" else ("logpdf",)
     usable = all(hasattr(candidate, method) for method in needs) or (
         hasattr(candidate, "fit") and hasattr(candidate, "transform")
     )
@@ -81,7 +87,8 @@ def standardise(null: Any, z: np.ndarray) -> np.ndarray:
         return z
     if is_distribution(null):
         with np.errstate(divide="ignore"):
-            lower, upper = null.logcdf(z), null.logsf(z)
+            lower = null.logcdf(z)
+            upper = null.logccdf(z) if _is_new_style(null) else null.logsf(z)
         u = np.where(lower < upper, special.ndtri_exp(lower), -special.ndtri_exp(upper))
     elif type(null) is NullEstimator:
         u = (z - null.loc_) / null.scale_
@@ -121,7 +128,8 @@ def describe(null: Any, alternative: Any) -> list[str]:
 def unstandardise(null: Any, u: np.ndarray) -> np.ndarray:
     """Return z."""
     if is_distribution(null):
-        return np.where(u < 0, null.ppf(special.ndtr(u)), null.isf(special.ndtr(-u)))
+        lower, upper = (null.icdf, null.iccdf) if _is_new_style(null) else (null.ppf, null.isf)
+        return np.where(u < 0, lower(special.ndtr(u)), upper(special.ndtr(-u)))
     if not hasattr(null, "inverse_transform"):
         raise ValueError(
             'With control="masked" and a SciPy alternative, the null needs an inverse_transform.'

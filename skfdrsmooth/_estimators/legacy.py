@@ -6,6 +6,7 @@ Nothing here serves a new fit. Each function finishes its work when the object i
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from skfdrsmooth._estimators.units import Units
 from skfdrsmooth._method.outcome import Resampled
@@ -52,11 +53,17 @@ def upgrade_selector(selector: Any, version: int) -> None:
     if version < 4:
         selector._resampled_ = Resampled(*state.pop("_simes_"))
         selector._sentences_ = [selector._resampling_]
+        selector._adjusted_for_ = []
+        selector._labels_ = None
+        # The moderated statistic was not stored. This one has the same p-values.
+        selector.scores_ = special.chdtri(1, selector._resampled_.p)
+        selector.pvalues_ = selector.smoother_._outcome().p
 
 
 def upgrade_results(results: Any, version: int) -> None:
     """Upgrade what `analyze` returned. Format 3 gave it no number, so that counts as 1."""
     if version < 4:
+        del results._layout
         findings = results._findings
         for name in ("model", "description", "_effect"):
             del vars(findings)[name]

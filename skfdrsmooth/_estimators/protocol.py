@@ -4,16 +4,27 @@ from typing import Any
 
 import numpy as np
 
+from skfdrsmooth._portable import PANDAS_OBJECTS, pack, unpack
+
 # Raise this with any change to what a fitted model holds, and add a step to `legacy.py`.
 # Version 1 is that of the first release, whose pickles carry no number.
 FORMAT_VERSION = 4
 
 
 class StoredMixin:
-    """Number the format of a pickle, so that later versions can open it."""
+    """Number the format of a pickle and keep pandas out of it, so that later versions open it."""
+
+    _holders_of_tables: tuple[str, ...] = ()  # attributes that have pandas' objects inside
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}  # type: ignore[dict-item]
+        state: Any = super().__getstate__()
+        tables = {
+            name: value
+            for name, value in state.items()
+            if isinstance(value, PANDAS_OBJECTS) or name in self._holders_of_tables
+        }
+        rest = {name: value for name, value in state.items() if name not in tables}
+        return rest | {"_format_version": FORMAT_VERSION, "_tables": pack(tables)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         version = state.pop("_format_version", 1)
@@ -22,6 +33,8 @@ class StoredMixin:
                 f"This {type(self).__name__} was stored in format {version}, and this version of "
                 f"skfdrsmooth reads up to {FORMAT_VERSION}. Upgrade skfdrsmooth to open it."
             )
+        if "_tables" in state:
+            state |= unpack(state.pop("_tables"))
         getattr(super(), "__setstate__", vars(self).update)(state)
         self._migrate(version)
 
@@ -36,11 +49,12 @@ class StoredMixin:
 
 
 class MapInputMixin(StoredMixin):
-    """For estimators that take one map: a 1-D array will do, and values may be missing."""
+    """For estimators that take one map: a 1-D array, whose values may be missing."""
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()  # type: ignore[misc]
         tags.input_tags.one_d_array = True
+        tags.input_tags.two_d_array = False  # Further columns are not features, but have a meaning.
         tags.input_tags.allow_nan = True
         return tags
 

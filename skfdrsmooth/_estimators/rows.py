@@ -1,5 +1,6 @@
 """What the columns of X mean, and which node each row belongs to."""
 
+import inspect
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,9 +8,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from skfdrsmooth._checks import as_floats, node_numbers
-from skfdrsmooth._estimators.units import Units, units_of
+from skfdrsmooth._estimators.units import Units, rising_index, units_of
 from skfdrsmooth._graph import count_nodes
 from skfdrsmooth._method.alternative import log_null_density
+from skfdrsmooth._warn import warn
+from skfdrsmooth.exceptions import InputWarning
 
 # Infinite and absurd z-scores count as this, whose square is still exact to a few decimals.
 LARGEST_Z = 1e6
@@ -45,18 +48,26 @@ class Rows(NamedTuple):
     log_f1: np.ndarray | None
     n_columns: int
     units: Units
+    index: np.ndarray | None  # of a Series or DataFrame, if it rises
 
     def nodes(self, n_nodes: int | None) -> np.ndarray | slice:
         """Return an index that takes a value per node to a value per row."""
         if self.ids is not None:
             return node_numbers("The node ids in X", self.ids, n_nodes)
-        if n_nodes is not None and len(self.z) != n_nodes:
-            raise ValueError(
-                f"X has {len(self.z)} rows but adjacency has {n_nodes} nodes. Give one z per node, "
-                "with NaN for any that is missing. To cross-validate, pass "
-                "with_node_ids(z, adjacency) in place of z."
-            )
-        return slice(None)
+        if n_nodes is None or len(self.z) == n_nodes:
+            return slice(None)
+        problem = f"X has {len(self.z)} rows but adjacency has {n_nodes} nodes."
+        advice = (
+            "Give one z per node, with NaN for any that is missing. To cross-validate, pass "
+            "with_node_ids(z, adjacency) in place of z, or a Series whose index counts the nodes "
+            "in order from 0."
+        )
+        if self.index is None or self.index[-1] >= n_nodes:
+            raise ValueError(f"{problem} {advice}")
+        # The first nodes are a fold like any other. But so looks a map that is simply too short.
+        if self.index[-1] == len(self.index) - 1 and not _in_cross_validation():
+            warn(InputWarning(f"{problem} By its index, they are the first nodes.", advice))
+        return self.index
 
     def tests(self, n_nodes: int | None) -> Tests:
         """Match the rows to the nodes. With None, the rows or their ids say how many there are."""
@@ -133,8 +144,11 @@ def read_rows(X: Any) -> Rows:
             f"X has {n_columns} columns, but they are not the z, log f0 and log f1 that "
             "AltEstimator.transform returns. For several maps, use fit_many."
         )
-    ids = _read_ids(table[:, -1], n_columns) if n_columns in (2, 4) else None
-    return Rows(z, ids, table[:, 2] if n_columns >= 3 else None, n_columns, units_of(X))
+    ids = _read_ids(X, table[:, -1], n_columns) if n_columns in (2, 4) else None
+    if ids is not None and (doubt := _named_otherwise(X, ids)):
+        warn(doubt)
+    log_f1 = table[:, 2] if n_columns >= 3 else None
+    return Rows(z, ids, log_f1, n_columns, units_of(X), rising_index(X))
 
 
 def place_tests(rows: Rows, adjacency: Any = None) -> Tests:
@@ -160,19 +174,43 @@ def _spread(values: Any, places: np.ndarray | slice, length: int, missing: Any) 
     return spread
 
 
-def _read_ids(column: np.ndarray, n_columns: int) -> np.ndarray:
+def _in_cross_validation() -> bool:
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__") != "sklearn.model_selection._validation":
+        frame = frame.f_back
+    return frame is not None
+
+
+def _last_name(X: Any) -> str | None:
+    name = list(getattr(X, "columns", [None]))[-1]
+    return name if isinstance(name, str) else None
+
+
+def _named_otherwise(X: Any, ids: np.ndarray) -> InputWarning | None:
+    """Notice a column that moves the rows to other nodes, though its name does not say so."""
+    name = _last_name(X)
+    if name is None or "node" in name.lower() or (np.diff(ids) > 0).all():
+        return None
+    return InputWarning(
+        f"The column {name!r} of X is taken for node ids, so each z is placed at that node.",
+        'If that is meant, name the column "node". If not, pass the column of z-scores alone.',
+    )
+
+
+def _read_ids(X: Any, column: np.ndarray, n_columns: int) -> np.ndarray:
+    named = f" ({name!r})" if (name := _last_name(X)) else ""
     try:
         ids = node_numbers("it", column, None)
     except ValueError as error:
         raise ValueError(
-            f"The last of the {n_columns} columns of X is taken for node ids, as with_node_ids "
-            f"makes them, so {error} For several maps, use fit_many."
+            f"The last of the {n_columns} columns of X{named} is taken for node ids, as "
+            f"with_node_ids makes them, so {error} For several maps, use fit_many."
         ) from error
     ordered = np.sort(ids)
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
     if len(repeated):
         raise ValueError(
-            f"The node ids in X must be distinct, but {len(repeated)} are repeats, such as "
-            f"{repeated[0]}. Resample without replacement."
+            f"The node ids in X{named} must be distinct, but {len(repeated)} are repeats, "
+            f"such as {repeated[0]}. Resample without replacement."
         )
     return ids

@@ -1,16 +1,19 @@
 """FDR smoothing: a prior that varies over a graph."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 
 from skfdrsmooth._checks import as_floats, check_choice, check_integer, check_number
 from skfdrsmooth._estimators.base import TwoGroupsBase
 from skfdrsmooth._estimators.transformers import AltEstimator
-from skfdrsmooth._graph import Graph
+from skfdrsmooth._graph import Graph, as_graph
+from skfdrsmooth._method.em import MAX_LOG_RATIO
 from skfdrsmooth._method.noise import Noise, given_noise, shifted_plateaus
 from skfdrsmooth._method.path import PathFit, default_penalties
 from skfdrsmooth._method.smoothing import Evidence, Settings, smooth_prior
@@ -287,6 +290,33 @@ class FDRSmoother(TwoGroupsBase):
 
     def _smoothed_over(self, graph: Graph | None) -> Graph | None:
         return graph
+
+    def _held_out_scores(self, X: ArrayLike) -> np.ndarray | None:
+        if self.adjacency is None:
+            return None
+        tests, scores, _ = self._read(X)
+        nodes = np.arange(len(self.z_))[tests.nodes]
+        if len(nodes) < 2 or not np.isnan(self.z_[nodes]).all():
+            return None
+        graph, seen = as_graph(self.adjacency), self._evidence(tests, scores)
+        trained = self._fitted_evidence()
+        settings = replace(self._settings(1.0), penalties=np.array([self.penalty_]), search=False)
+        # Every candidate of a search gets the same halves.
+        in_first = np.random.default_rng(0).permutation(len(nodes)) % 2 == 0
+        prior = np.empty(len(nodes))
+        for half in in_first, ~in_first:
+            z, log_ratio, added = trained.z.copy(), trained.log_ratio.copy(), nodes[~half]
+            z[added], log_ratio[added] = seen.z[added], seen.log_ratio[added]
+            refitted = smooth_prior(Evidence(z, log_ratio, 0.0), graph, self._rule_, settings)[0]
+            prior[half] = refitted[nodes[half]]
+        return tests.per_row(scores.log_density(prior))
+
+    def _fitted_evidence(self) -> Evidence:
+        """Return what the prior was fitted to. The posterior shows an earlier step's ratio."""
+        if self.null_ is not None:
+            return self._evidence(*self._read(self.z_)[:2])
+        log_ratio = special.logit(self.posterior_) - special.logit(self.prior_)
+        return Evidence(self.z_, np.clip(log_ratio, -MAX_LOG_RATIO, MAX_LOG_RATIO), 0.0)
 
     def _n_plateaus(self) -> int:
         return int(self.path_["n_plateaus"][self.path_["penalty"] == self.penalty_].iloc[0])

@@ -12,7 +12,7 @@ from skfdrsmooth._checks import check_choice, check_integer, check_number
 from skfdrsmooth._estimators.inputs import odd_values
 from skfdrsmooth._estimators.protocol import MapInputMixin
 from skfdrsmooth._estimators.rows import COLUMNS, LARGEST_Z, Rows, place_tests, read_rows
-from skfdrsmooth._estimators.units import Units, units_of, with_units
+from skfdrsmooth._estimators.units import Units, rising_index, units_of, with_units
 from skfdrsmooth._method import alternative, null
 from skfdrsmooth._warn import warn
 from skfdrsmooth.exceptions import NullWarning, _RemediableError
@@ -90,7 +90,8 @@ class NullEstimator(_DensityTransformer):
         """Return the standardised z-scores, then the node ids if X has them."""
         table, (log_scale, estimated) = super().transform(X), units_of(X)
         estimated |= self.method != "theoretical"
-        return with_units(table, Units(log_scale + float(np.log(self.scale_)), estimated))
+        units = Units(log_scale + float(np.log(self.scale_)), estimated)
+        return with_units(table, units, rising_index(X))
 
     def inverse_transform(self, X: ArrayLike) -> np.ndarray:
         """Return standardised z-scores to their own scale."""
@@ -192,7 +193,7 @@ class AltEstimator(_DensityTransformer):
 
     def transform(self, X: ArrayLike) -> np.ndarray:
         """Return z, log f0 and log f1, then the node ids if X has them."""
-        return with_units(super().transform(X), units_of(X))
+        return with_units(super().transform(X), units_of(X), rising_index(X))
 
     def _columns(self, z: np.ndarray) -> list[np.ndarray]:
         z = np.clip(z, -LARGEST_Z, LARGEST_Z)

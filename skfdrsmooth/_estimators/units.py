@@ -1,8 +1,8 @@
-"""Carry a change of units down a pipeline, beside the columns.
+"""Carry a change of units down a pipeline, beside the columns; and a Series's index too.
 
 A step that divides z by a scale multiplies its density by that scale. Unless the last step takes
 this Jacobian out of its score, a search prefers the widest null. A further column would change the
-shape that programs rely on, so the transformers' output carries it as a note.
+shape that programs rely on, so the transformers' output carries both as notes.
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-_NOTE = "skfdrsmooth_units"
+_NOTE, _INDEX = "skfdrsmooth_units", "skfdrsmooth_index"
 
 
 class Units(NamedTuple):
@@ -27,19 +27,30 @@ class _NotedArray(np.ndarray):
         return np.asarray(array)[()]
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return with_units, (np.asarray(self), tuple(units_of(self)))
+        return with_units, (np.asarray(self), tuple(units_of(self)), rising_index(self))
 
 
-def with_units(table: Any, units: tuple) -> Any:
-    """Return the table, with a note of its units if they have changed."""
-    if units == Units():
+def with_units(table: Any, units: tuple, index: np.ndarray | None = None) -> Any:
+    """Return the table, with a note of its units if they have changed, and of any index."""
+    if isinstance(table, pd.DataFrame):  # It has kept its index.
+        if units != Units():
+            table.attrs[_NOTE] = tuple(units)
         return table
-    if isinstance(table, pd.DataFrame):
-        table.attrs[_NOTE] = tuple(units)
+    if units == Units() and index is None:
         return table
     noted = table.view(_NotedArray) if isinstance(table, np.ndarray) else table
     setattr(noted, _NOTE, tuple(units))
+    setattr(noted, _INDEX, index)
     return noted
+
+
+def rising_index(table: Any) -> np.ndarray | None:
+    """Return the rows' index if it could be their nodes' numbers, in order."""
+    if not isinstance(table, pd.Series | pd.DataFrame):
+        return getattr(table, "__dict__", {}).get(_INDEX)
+    index = table.index
+    is_rising = index.dtype.kind in "iu" and index.is_monotonic_increasing and index.is_unique
+    return index.to_numpy(np.intp) if is_rising and len(index) and index[0] >= 0 else None
 
 
 def units_of(table: Any) -> Units:

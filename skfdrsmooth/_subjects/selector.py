@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -22,7 +23,9 @@ from skfdrsmooth._estimators.transformers import AltEstimator, as_generator
 from skfdrsmooth._graph import as_graph
 from skfdrsmooth._method.outcome import Outcome, Resampled
 from skfdrsmooth._method.rules.base import FromSubjects
+from skfdrsmooth._method.thresholds import p_values
 from skfdrsmooth._subjects.calibration import calibrate
+from skfdrsmooth._subjects.clusters import clustered_rows
 from skfdrsmooth._subjects.data import (
     ARRAY_CHECKS,
     Given,
@@ -33,15 +36,26 @@ from skfdrsmooth._subjects.data import (
     per_node,
     unmasked,
 )
-from skfdrsmooth._subjects.design import check_enough_subjects, describe_model, describe_test
+from skfdrsmooth._subjects.design import (
+    check_enough_subjects,
+    describe_model,
+    describe_test,
+    make_design,
+)
+from skfdrsmooth._subjects.fitting import fit_nodes
 from skfdrsmooth._subjects.surroundings import surroundings
+from skfdrsmooth._subjects.variables import read_variables
 from skfdrsmooth._warn import warn
-from skfdrsmooth._wording import listed, with_seed
+from skfdrsmooth._wording import listed, spell_label, with_seed
 
 # By default, resample until there are this many null statistics, within these numbers of maps.
 NULL_STATISTICS = 50_000_000
 FEWEST_MAPS, MOST_MAPS = 500, 2000
 
+GIVE_GROUPS = (
+    "Pass whose each row is to the selector's fit, as groups=. A search hands its own groups only "
+    "to its splitter, unless you enable metadata routing and call set_fit_request(groups=True)."
+)
 SIDES_IN_WORDS = {
     "both": "Effects of both signs count.",
     "positive": "Only positive effects count.",
@@ -87,6 +101,10 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
     qvalues_ : ndarray of shape (n_nodes,)
         The least level at which each node is selected. Here and below, NaN marks a node that was
         not tested: it is constant, or over a quarter of the subjects lack it.
+    scores_ : ndarray of shape (n_nodes,)
+        The moderated F statistic, which for one tested column is the squared t.
+    pvalues_ : ndarray of shape (n_nodes,)
+        Its resampled p-value, on the tested side and before any weights.
     z_ : ndarray of shape (n_nodes,)
         The z-score of the ordinary least-squares t or F. With `groups`, its variance is the
         sandwich estimator's.
@@ -118,6 +136,7 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
 
     # A search's `groups` may be meant for its splitter alone, so they are taken only on request.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+    __metadata_request__score: ClassVar[dict[str, bool]] = {"groups": False}
 
     def __init__(
         self,
@@ -173,6 +192,8 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         check_order(X, given, doubts)
         data = validate_data(self, as_dense(X), **ARRAY_CHECKS)
         variables, design, fit = fit_study(data, given, smoother.adjacency, doubts)
+        if groups is None:
+            doubts.weigh(clustered_rows(data, design.basis, GIVE_GROUPS))
         check_enough_subjects(design, check_number("fdr", smoother.fdr, 0, 1))
         n_maps = self._count_resamples(len(fit.z))
         rng = as_generator(self.random_state)
@@ -190,6 +211,11 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         self.smoother_ = smoother
         self.z_ = per_node(fit.z, fit)
         self.effect_ = per_node(fit.effect, fit)
+        self.scores_ = per_node(calibration.size**2, fit)
+        self.pvalues_ = p_values(per_node(calibration.z, fit), smoother._rule_.side)
+        self._adjusted_for_ = [
+            name for name in ("confounds", "groups") if getattr(given, name) is not None
+        ]
         self._resampled_ = Resampled(per_node(calibration.p, fit), calibration.simes_level)
         self._resampling_ = f"The p-values come from {n_maps:,} sign flips of the residuals."
         self._sentences_ = [
@@ -206,9 +232,55 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         if design.signed:
             self.description_ += f" {SIDES_IN_WORDS[smoother._rule_.side]}"
         self.target_ = design.kind
+        self._labels_ = _labels(y) if design.kind == "groups" else None
         self.qvalues_ = smoother.qvalues_
         self.discoveries_ = smoother.discoveries_
         return self
+
+    def score(
+        self, X: ArrayLike, y: ArrayLike | None = None, *, confounds: Any = None, groups: Any = None
+    ) -> float:
+        """Return how well other subjects confirm the discoveries. Higher is better.
+
+        Each discovery adds log(2 - 2p), where p is these subjects' ordinary p-value for an effect
+        of the same sign. A real effect earns up to 0.69, a null costs 0.31 on average, and a
+        contradiction costs far more. The sum is divided by the number of nodes.
+
+        Parameters
+        ----------
+        X, y, confounds, groups
+            As in :meth:`fit`, for subjects that it has not seen.
+
+        Returns
+        -------
+        float
+            The score, which is 0 if there is no discovery.
+        """
+        check_is_fitted(self)
+        given = Given(y, confounds, groups, "auto" if y is None else self.target_)
+        if (y is None) != (self.target_ == "mean"):
+            needs = "no y" if y is not None else "y"
+            raise ValueError(f"The selector was fitted with {needs}, so its score takes {needs}.")
+        for name in self._adjusted_for_:
+            if getattr(given, name) is None:
+                raise ValueError(
+                    f"The selector was fitted with {name}, so its score needs them too. In a "
+                    f"search, enable metadata routing and call set_score_request({name}=True)."
+                )
+        data = validate_data(self, as_dense(X), reset=False, **ARRAY_CHECKS)
+        if not self.discoveries_.any():
+            return 0.0
+        held = _labels(y) if self.target_ == "groups" else None
+        if self._labels_ not in (None, held):
+            raise ValueError(
+                f"These subjects are in the groups {held}, but the selector compared "
+                f"{self._labels_}. In a search, pass cv=StratifiedKFold()."
+            )
+        variables = read_variables(len(data), *given, Doubts(["all"], lenient=True))
+        design = make_design(variables)
+        fit = fit_nodes(data[:, self.discoveries_], design)
+        z = fit.z * np.sign(self.z_[self.discoveries_][fit.testable]) if design.signed else fit.z
+        return float((np.log(2) + special.log_ndtr(z)).sum() / len(self.z_))
 
     def transform(self, X: ArrayLike) -> Any:
         """Return the selected columns of X, with NaN for masked values."""
@@ -263,6 +335,10 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
             resampled=self._resampled_,
             description=self.description_,
         )
+
+
+def _labels(y: Any) -> list[str]:
+    return sorted({spell_label(label) for label in np.ravel(y).tolist()})
 
 
 def _test_large_values(smoother: Any) -> None:

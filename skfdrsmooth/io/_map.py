@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from skfdrsmooth._estimators.protocol import StoredMixin
 from skfdrsmooth._wording import listed
 from skfdrsmooth.io._output.findings import Findings, file_names
 from skfdrsmooth.io._output.folder import staged
@@ -16,7 +17,7 @@ from skfdrsmooth.io._reading import Reading
 from skfdrsmooth.io._values.statistics import settle_side
 
 
-class Map:
+class Map(StoredMixin):
     """Test statistics on a graph. Use :func:`read_map` to make one.
 
     Attributes
@@ -58,6 +59,7 @@ class Map:
     y: pd.Series | None
     confounds: pd.DataFrame | None
     groups: pd.Series | None
+    _holders_of_tables = ("_reading",)
 
     def __init__(self, reading: Reading) -> None:
         self._reading = reading

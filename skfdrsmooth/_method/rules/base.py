@@ -31,6 +31,10 @@ class Scores(NamedTuple):
     nodes: np.ndarray | slice
     log_ratio_at: Callable[[np.ndarray], np.ndarray]  # for other values of z
 
+    def log_density(self, prior: np.ndarray) -> np.ndarray:
+        """Return that of each z under its own mixture of the null and the alternative."""
+        return self.log_f0 + np.logaddexp(np.log1p(-prior), np.log(prior) + self.log_ratio)
+
 
 class Rule(ABC):
     """A test is a discovery if it is early enough in any of the rule's rankings."""
@@ -84,6 +88,10 @@ class Rule(ABC):
     def weights(self, scores: Scores) -> np.ndarray | None:
         """Return what each test's p-value is divided by, if the rule has weights."""
         return None
+
+    def leniency(self, scores: Scores, prior: np.ndarray) -> np.ndarray:
+        """Return how far each test's threshold is relaxed, in any unit."""
+        return prior
 
     def pooling_ranks(self, z: np.ndarray, weights: np.ndarray | None) -> list[np.ndarray]:
         """Return the weighted rule's two rankings. A rule with no weights has p for both."""

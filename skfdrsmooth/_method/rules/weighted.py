@@ -95,6 +95,10 @@ class WeightedRule(Rule):
         by_sign = self.by_sign[:, scores.nodes]
         return np.where(scores.z > 0, by_sign[1], by_sign[0])
 
+    def leniency(self, scores: Scores, prior: np.ndarray) -> np.ndarray:
+        """Return the greater of each test's two weights."""
+        return self.by_sign[:, scores.nodes].max(axis=0)
+
     def rank(self, scores: Scores, prior: np.ndarray) -> list[np.ndarray]:
         """Return the p-values over their weights, and over equal ones."""
         return self.pooling_ranks(scores.z, self.weights(scores))

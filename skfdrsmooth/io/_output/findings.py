@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
 
+from skfdrsmooth._estimators.protocol import StoredMixin
 from skfdrsmooth._method.outcome import Outcome
 from skfdrsmooth._method.thresholds import benjamini_hochberg, p_values
 from skfdrsmooth._regions import Regions, final_estimator, outcome_of, unused_name
@@ -27,8 +28,10 @@ _SUBPEAKS_APART_MM = 8  # as in SPM's and nilearn's tables
 _PACKAGES = (PROGRAM, "numpy", "scipy", "scikit-learn", "pandas", "numba", "nibabel", "matplotlib")
 
 
-class Findings:
+class Findings(StoredMixin):
     """A fitted model, in the terms of the file that it was fitted on."""
+
+    _holders_of_tables = ("reading",)
 
     def __init__(self, reading: Reading, fitted: Any) -> None:
         outcome, layout = outcome_of(fitted), reading.layout

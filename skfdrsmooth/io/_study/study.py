@@ -9,6 +9,7 @@ import pandas as pd
 
 from skfdrsmooth._doubt import Doubts
 from skfdrsmooth._subjects import design_checks
+from skfdrsmooth._subjects.clusters import clustered_rows
 from skfdrsmooth._subjects.data import per_node
 from skfdrsmooth._subjects.design import Design, describe_test, make_design
 from skfdrsmooth._subjects.fitting import fit_nodes
@@ -109,6 +110,16 @@ def make_study(
     stack: Stack, table: DesignTable | None, question: Question, doubts: Doubts
 ) -> Study:
     """Pair the subjects with their design, and check that it can be tested."""
+    study = _pair(stack, table, question, doubts)
+    if question.repeated is None:
+        advice = (
+            f"Name the column of the design that says whose each is, with {option('repeated')}."
+        )
+        doubts.weigh(clustered_rows(study.X, study.design.basis, advice))
+    return study
+
+
+def _pair(stack: Stack, table: DesignTable | None, question: Question, doubts: Doubts) -> Study:
     stack = stack._replace(X=_clean(stack, doubts))
     if question.repeated is None:
         doubts.weigh(subjects.repeated_names(stack.names))
