@@ -21,7 +21,8 @@ data = make_map(prior, fwhm=2, random_state=0)
 z = 1.2 * data.z + 0.3  # a null that is not standard normal
 
 # %%
-# The search passes each fit only some rows, so each row carries its node's number.
+# The search passes each fit only some rows, so each row carries its node's number. The index of a
+# Series would do the same.
 
 X = with_node_ids(z, data.adjacency)
 pipeline = make_pipeline(NullEstimator(), AltEstimator(), FDRSmoother(data.adjacency))

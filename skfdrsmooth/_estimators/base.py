@@ -48,7 +48,8 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         ----------
         X : array of shape (n_nodes,) or (n_rows, n_columns)
             The z-score of every node, in node order; or the output of :func:`with_node_ids` or
-            of :meth:`AltEstimator.transform`. NaN means that a node has no data.
+            of :meth:`AltEstimator.transform`. NaN means that a node has no data. A Series with
+            fewer rows than nodes is placed by its index, which must rise.
         y : None
             Ignored.
 

@@ -68,8 +68,9 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
 
     The spatial counterpart of :class:`sklearn.feature_selection.SelectFdr`. Each node's p-value
     comes from resampling the subjects, with its variance moderated along the graph. `smoother`
-    turns those into discoveries, weighting each by what the subjects show around it. Subjects must
-    be independent of each other. If one has several maps, say so with `groups` in :meth:`fit`.
+    turns those into discoveries, allowing for the share of nulls and weighting each test by what
+    the subjects show around it; see :ref:`the method <rule>`. Subjects must be independent of each
+    other. If one has several maps, say so with `groups` in :meth:`fit`.
 
     Parameters
     ----------
