@@ -44,7 +44,7 @@ OF_ONE_MAP = {
 }
 LEFT_OUT = {
     "moderation": {"prior_df": lambda scatter, df: 0.0},
-    "the trend's shared part": {"_shared_part": lambda fit, graph: 0.0},
+    "the trend's shared part": {"shared_part": lambda fit, graph: 0.0},
     "the allowance for skew": {"measure_skew": lambda fit, design: skew.Skew()},
     "the share of nulls": {"null_share": lambda p, fit, design: 1.0},
     "the weights": {"MAX_GAIN": 0.0},

@@ -12,6 +12,7 @@ from skfdrsmooth._compile import kernel
 
 MAX_ENTRIES = 2**31 - 1  # The kernels index with 32 bits.
 LARGE = 100_000  # A matrix with fewer entries is copied sooner than a check of it is compiled.
+EXTREME_WEIGHT = 1e100  # The solver squares products of weights and penalties.
 
 
 def as_adjacency(adjacency: Any) -> sparse.csr_array:
@@ -112,6 +113,12 @@ class Graph:
 
     def __init__(self, adjacency: Any) -> None:
         self.adjacency = as_adjacency(adjacency)
+        heaviest = self.adjacency.data.max(initial=0)
+        if heaviest and not 1 / EXTREME_WEIGHT <= heaviest <= EXTREME_WEIGHT:
+            raise ValueError(
+                f"The largest edge weight is {heaviest:.3g}, too extreme to compute with. Divide "
+                "the weights by it: only their product with the penalty matters."
+            )
         self.n_nodes: int = self.adjacency.shape[0]
         self.n_edges: int = self.adjacency.nnz // 2
 
@@ -137,8 +144,8 @@ class Graph:
         A lone node stays. `values` has a row for each node.
         """
         matrix, is_lone = self.adjacency, self.degrees == 0
-        chances = np.repeat((1 - stay) / (self.degrees + is_lone), np.diff(matrix.indptr))
-        chances *= matrix.data
+        chances = matrix.data / np.repeat(self.degrees, np.diff(matrix.indptr))
+        chances *= 1 - stay
         step = sparse.csr_array(
             (chances, matrix.indices, matrix.indptr), matrix.shape, values.dtype
         )

@@ -1,11 +1,13 @@
 """Fit one model to each of many maps."""
 
+import copy
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
@@ -14,12 +16,14 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.pipeline import Pipeline
 from tqdm import tqdm
 
+from skfdrsmooth._compile import plain_interrupts
 from skfdrsmooth._estimators.base import TwoGroupsBase
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._warn import collect_warnings, warn
 
 # The graph that this process prepared last, under the key of the call that shares it.
 _prepared: dict[str, Graph] = {}
+_REFILLABLE = (np.ndarray, pd.Series, pd.DataFrame, list)
 
 
 class _Outcome(NamedTuple):
@@ -80,11 +84,11 @@ def fit_many(
     try:
         for outcome in fit_each(estimator, _read(iter(maps), unread), n_jobs, progress, {}):
             outcomes.append(outcome)
+        return _report(outcomes + unread)  # The user may have turned its warnings into errors.
     except BaseException as error:
         error.fitted = [outcome.result for outcome in outcomes]  # type: ignore[attr-defined]
         error.add_note(f"The first {len(outcomes)} maps are in this exception's `fitted`.")
         raise
-    return _report(outcomes + unread)
 
 
 def fit_each(
@@ -123,7 +127,8 @@ def _run(tasks: Iterator[Any], n_jobs: int | None) -> Iterator[_Outcome]:
 def _read(maps: Iterator[Any], unread: list[_Outcome]) -> Iterator[Any]:
     """Yield the maps. One that cannot be loaded must not take the finished fits with it."""
     try:
-        yield from maps
+        for X in maps:  # A generator may refill one array while the last is still being fitted.
+            yield copy.deepcopy(X) if isinstance(X, _REFILLABLE) else X
     except Exception as error:
         cause = f"reading it raised {error!r}, so no later map was read"
         unread.append(_Outcome(None, cause, []))
@@ -137,7 +142,8 @@ def _fit_one(
         try:
             if adjacency is not None:
                 _swap_adjacency(model, _prepare(adjacency, key))
-            model.fit(X, **fit_params)
+            with plain_interrupts():
+                model.fit(X, **fit_params)
         except Exception as error:
             return _Outcome(None, f"{type(error).__name__}: {error}", warnings)
     _swap_adjacency(model, None)  # The caller has the graph, and all the models will share it.

@@ -1,12 +1,14 @@
 """Warnings that point at the user's own line, and can be collected from one thread alone."""
 
 import inspect
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
+_filters_in_use = threading.RLock()
 
 
 def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
@@ -42,3 +44,14 @@ def recorded_warnings() -> Iterator[list[Warning]]:
     finally:
         for warning in recorded:
             warn(warning)
+
+
+@contextmanager
+def ignoring(message: str = "", module: str = "") -> Iterator[None]:
+    """Ignore one kind of another library's warnings, on one thread at a time.
+
+    The filters belong to the whole process, so two threads would put back each other's.
+    """
+    with _filters_in_use, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, module=module)
+        yield

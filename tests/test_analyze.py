@@ -333,6 +333,6 @@ def test_what_cannot_be_analysed_is_named(data, keywords, said):
 
 
 def test_importing_the_package_loads_no_optional_library():
-    extras = "anndata geopandas libpysal matplotlib mne netCDF4 nibabel nilearn xarray formulaic"
+    extras = "anndata geopandas libpysal matplotlib mne netCDF4 nibabel nilearn xarray"
     code = f"import sys; from skfdrsmooth import *; print(set(sys.modules) & set({extras.split()}))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

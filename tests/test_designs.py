@@ -1,5 +1,6 @@
 """Designs as people have them: Python and the command read them alike, and warn alike."""
 
+import contextlib
 import warnings
 from pathlib import Path
 
@@ -14,8 +15,10 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from subject_helpers import REGION, normal, selector
 
+from skfdrsmooth import analyze
 from skfdrsmooth.exceptions import InputWarning
 from skfdrsmooth.io import read_map
+from skfdrsmooth.io._study.formula import parse_formula, term_columns
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
@@ -164,6 +167,12 @@ CENTRED = (PATIENT - 0.5) * (AGE - AGE.mean())
         ("group + age + I(age ** 2)", "I(age ** 2)", [PATIENT, AGE, AGE**2], 1),
         ("group + log(age)", "group", [np.log(AGE), PATIENT], 1),
         ("age + C(site)", "site", [AGE, SITE == 23, SITE == 37], 2),
+        ("group + age + {age^2}", "group", [AGE, AGE**2, PATIENT], 1),
+        ("group + {age - site}", "group", [AGE - SITE, PATIENT], 1),
+        ("group + bs(age)", "group", [AGE, AGE**2, AGE**3, PATIENT], 1),
+        ("(group + age)**2 - group:age", "group", [AGE, PATIENT], 1),
+        ("group + age + site", ["group", "age"], [SITE, PATIENT, AGE], 2),
+        ("group + age + site", "age - site", [PATIENT, AGE + SITE, AGE], 1),
         ("poly(age, 2)", "poly(age, 2)", [AGE, AGE**2], 2),
         (
             "C(site) * age",
@@ -174,7 +183,7 @@ CENTRED = (PATIENT - 0.5) * (AGE - AGE.mean())
     ],
 )
 def test_a_formula_tests_its_term(formula, target, columns, n_tested):
-    study = read(formula=formula, target=target)
+    study = read(formula=formula, target=target, trust="numbered-groups")
     np.testing.assert_allclose(study.z, z_of_last(X, *columns, n_tested=n_tested), atol=1e-6)
     kind = "groups" if target in ("group", "site") else "slope"
     fitted = selector(None, target=kind).fit(study.X, study.y, confounds=study.confounds)
@@ -192,6 +201,21 @@ def test_a_formula_tests_its_term(formula, target, columns, n_tested):
         ("group + (", "cannot be read"),
         ("group + weight", "no column 'weight'"),
         ("group + log(age - 50)", "not a finite number"),
+        ("group + age - age", "takes age out again"),
+        ("group - age", "which it does not have"),
+        ("group + age + age^2", r"write I\(age\*\*2\)"),
+        ("group + age * age", r"write I\(age\*\*2\)"),
+        ("group + 2 * age", "cannot use the number 2"),
+        ("group + I(age # + site\n)", "cannot use"),
+        ("group + I(age + '`' + open('made', 'w').close() + '`')", "cannot"),
+        ("group + I(age * 9**9**9)", "not a finite number"),
+        ("group + I(age - age)", "the same for all"),
+        ("group + log(group)", "holds groups"),
+        ("group + bs(age, df=1000000)", "up to 50"),
+        pytest.param(f"group + I({'+'.join(['age'] * 2000)})", "over 200 parts", id="long term"),
+        pytest.param("group+" * 2000, "over 10,000 characters", id="long formula"),
+        pytest.param("(" * 99 + "group" + ")" * 99, "over 30 deep", id="deep"),
+        pytest.param("*".join("abcdefghijklmnopqrstuvwxyz"), "over 500 terms", id="many terms"),
         ("age", "Name the term to test"),
     ],
 )
@@ -199,6 +223,74 @@ def test_a_faulty_formula_is_named(formula, said):
     with pytest.raises(ValueError, match=said):
         read(formula=formula, target="group")
     assert not Path("made").exists()
+
+
+@pytest.mark.parametrize(
+    ("target", "weights", "words"),
+    [
+        ("age - site", [0, 1, -1], "the slope on age minus the slope on site,"),
+        ("-age", [0, -1, 0], "the slope on age times -1"),
+        (
+            "(age + site) / 2 - 3 * group",
+            [-3, 0.5, 0.5],
+            "minus 3 times the slope on group (patient",
+        ),
+    ],
+)
+def test_a_weighted_sum_of_slopes_is_the_effect(target, weights, words):
+    slopes = np.linalg.lstsq(np.c_[PATIENT, AGE, SITE, np.ones(len(AGE))], X, rcond=None)[0]
+    results = analyze(read(formula="group + age + site", target=target, trust="all"))
+    np.testing.assert_allclose(results.effect, weights @ slopes[:3], atol=1e-9)
+    assert words in results.summary["design"]["test"]
+
+
+def test_a_sum_needs_no_formula_and_a_column_of_that_name_outranks_it():
+    np.testing.assert_allclose(
+        read(target="age - site").z, z_of_last(X, AGE + SITE, AGE), atol=1e-6
+    )
+    people = PEOPLE.assign(**{"age - site": np.log(AGE)})
+    np.testing.assert_allclose(read(people, target="age - site").z, z_of_last(X, np.log(AGE)))
+
+
+@pytest.mark.parametrize(
+    ("target", "said"),
+    [
+        ("age + 1", "adds a number"),
+        ("age - age", "a term twice"),
+        ("age * group", "only by numbers"),
+        ("age / 0", "only by numbers"),
+        ("age - site", "has 2 slopes"),
+        (["age - group", "site"], "must be one term"),
+    ],
+)
+def test_a_faulty_target_is_named(target, said):
+    with pytest.raises(ValueError, match=said):
+        read(formula="group + age + C(site)", target=target)
+
+
+def test_any_text_gives_a_model_with_all_its_columns_or_a_refusal():
+    words = "age group site 1 2 0 .5 1e999 + + + + - * : / ** ^ ( ) { } "
+    words += "I( log( C( bs( poly( scale( , ` ' = df"
+    rng, n_read = np.random.default_rng(0), 0
+    for _ in range(6000):
+        formula = " ".join(rng.choice(words.split(), rng.integers(1, 8)))
+        with contextlib.suppress(ValueError):
+            parse_formula("age + site", [formula], [])
+        with contextlib.suppress(ValueError):
+            model = parse_formula(formula, ["1"], [])
+            assert all(name in model.columns for name in PEOPLE if name in formula.split("`")[0])
+            n_read += all(
+                term_columns(term, lambda name: PEOPLE.get(name, PEOPLE.age))
+                for term in model.others
+            )
+    assert n_read > 100
+
+
+def test_matched_pairs_as_a_confound_give_the_paired_test():
+    pairs = PEOPLE.assign(group=np.arange(len(X)) % 2, set=[f"m{i // 2}" for i in range(len(X))])
+    with pytest.warns(UserWarning, match="repeated measures"):
+        study = read_map(X, subjects=True, design=pairs, target="group", confounds="set")
+    np.testing.assert_allclose(study.z, read_map(X[1::2] - X[::2], subjects=True).z)
 
 
 def test_a_designs_own_text_is_never_run():

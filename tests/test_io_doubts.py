@@ -7,10 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import geopandas
+import nibabel
 import numpy as np
 import pandas as pd
 import pytest
 import sample_files as files
+import shapely
 from command_helpers import analyse, mistake
 from sample_files import CAPS, CUBE, LINE, SE, as_t, gwas, image, lines, table, two_sided
 from scipy import ndimage, stats
@@ -27,6 +30,7 @@ P, GRID, AT = stats.norm.sf(NOISE), NOISE.reshape(64, 64)[:20, :20], np.arange(3
 X = NOISE.reshape(64, 64)[:12]
 IDS, GROUPS = [f"sub-{number:02}" for number in range(12)], ["a", "b"] * 6
 VISITS = X.repeat(2, axis=0) + 0.4 * NOISE.reshape(64, 64)[-24:]
+HEAD = np.diag([12.0, 12, 12, 1])
 GENOME = {"chrom": "CHR", "pos": "BP", "z": "Z"}
 
 
@@ -82,6 +86,21 @@ def bucket(**keywords):
 
 def beside(**columns):
     return pd.DataFrame(X).assign(**columns)
+
+
+def series():
+    lasting = ndimage.gaussian_filter1d(NOISE.reshape(64, 64), 0.7, axis=0)
+    return subjects(lasting, {"group": ["a"] * 32 + ["b"] * 32, "day": range(64)})
+
+
+def tiles(side):
+    corners = np.indices((15, 20)).reshape(2, -1)
+    shapes = shapely.box(*corners, *(corners + side))
+    return geopandas.GeoDataFrame({"z": LINE}, geometry=shapes), {}
+
+
+def head(**keywords):
+    return nibabel.Nifti1Image(NOISE, HEAD), keywords
 
 
 class Case(NamedTuple):
@@ -257,6 +276,14 @@ CASES = [
         lambda: subjects(
             VISITS, {"group": np.repeat(GROUPS, 2), "who": np.repeat(IDS, 2)}, repeated="who"
         ),
+    ),
+    Case("serial", series, {"time": "day"}),
+    Case("gaps", partial(tiles, 0.9999), partial(tiles, 1)),
+    Case("unmasked", head, lambda: head(mask=nibabel.Nifti1Image(1.0 * BRAIN, HEAD))),
+    Case(
+        "spelling",
+        lambda: rows({"g": ["a"] * 299 + ["A"], "z": LINE}, column="z", group="g"),
+        lambda: rows({"g": ["a"] * 300, "z": LINE}, column="z", group="g"),
     ),
     Case("unused-terms", fsl_design, partial(fsl_design, confounds=2)),
     Case("symmetric", lambda: (X.reshape(12, 8, 8) * np.eye(8), {"subjects": True}), ONLY_TRUST),

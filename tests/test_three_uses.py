@@ -22,6 +22,7 @@ from skfdrsmooth import (
     TwoGroupsFDR,
     with_node_ids,
 )
+from skfdrsmooth.datasets import make_map
 from skfdrsmooth.exceptions import InputWarning
 from skfdrsmooth.graphs import chain_graph
 
@@ -162,7 +163,7 @@ def test_strong_effects_sites_and_slow_drifts_are_not_taken_for_visits():
     y = np.arange(48) % 8
     selector().fit(normal(48) + 3 * normal(8, 1)[y], y)
     selector().fit(normal(48) + 3 * normal(2, 1)[y % 2], np.arange(48) < 24)
-    selector().fit(np.cumsum(normal(48), axis=0))
+    selector(trust="serial").fit(np.cumsum(normal(48), axis=0))
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -196,3 +197,11 @@ def test_cvxpy_states_one_problem_for_a_whole_fit_and_agrees(monkeypatch):
     )
     assert len(stated) == 1 < len(theirs.path_)
     np.testing.assert_allclose(theirs.prior_, ours.prior_, atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("cv", [5, KFold(shuffle=True, random_state=0)])
+def test_a_search_on_smooth_noise_never_picks_a_penalty_that_follows_it(cv):
+    data = make_map(np.zeros((30, 30)), fwhm=4, random_state=0)
+    search = GridSearchCV(FDRSmoother(data.adjacency), {"penalty": [0.05, 1]}, cv=cv)
+    assert search.fit(pd.Series(data.z)).best_params_ == {"penalty": 1}

@@ -2,18 +2,19 @@
 
 import base64
 import io
-import warnings
 from typing import Any
 
 import numpy as np
 
 from skfdrsmooth._checks import import_extra
-from skfdrsmooth._warn import warn
+from skfdrsmooth._warn import ignoring, warn
 from skfdrsmooth.io._output.findings import Findings
 from skfdrsmooth.io._reading import Scene
 from skfdrsmooth.plotting import DensityDisplay, MapDisplay, PathDisplay, _brain
 from skfdrsmooth.plotting._common import z_styles
 from skfdrsmooth.plotting._genome import draw_manhattan
+
+_DRAWING = r"matplotlib|mpl_toolkits|nilearn|geopandas|skfdrsmooth\.(plotting|_analysis\.pictures)"
 
 
 def draw_pictures(findings: Findings, min_size: int) -> dict[str, str]:
@@ -27,7 +28,7 @@ def draw_pictures(findings: Findings, min_size: int) -> dict[str, str]:
     shown = np.append(False, findings.regions["size"] >= min_size)[findings.labels]
     marked, signed = shown & findings.missed_by_bh, findings.reading.tests.signed
     # What the plotting libraries have to say is not about the user's data.
-    with warnings.catch_warnings(action="ignore"):
+    with ignoring(module=_DRAWING):
         try:
             anatomy, lacking = _anatomy(scene), None
             figures = _draw_brain(findings, scene, anatomy, shown)

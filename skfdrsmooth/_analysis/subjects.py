@@ -25,7 +25,9 @@ def select(
         random_state=random_state,
         verbose=smoother.verbose,
     )
-    return selector.fit(study.X, study.y, confounds=study.confounds, groups=study.groups)
+    return selector.fit(
+        study.X, study.y, confounds=study.confounds, groups=study.groups, time=study.time
+    )
 
 
 def audit(selector: SelectSmoothFDR, study: Study, n_maps: int) -> dict[str, Any]:
@@ -36,6 +38,7 @@ def audit(selector: SelectSmoothFDR, study: Study, n_maps: int) -> dict[str, Any
         study.y,
         confounds=study.confounds,
         groups=study.groups,
+        time=study.time,
         n_resamples=n_maps,
         n_jobs=selector.n_jobs,
         random_state=selector.random_state,

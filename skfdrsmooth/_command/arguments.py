@@ -74,9 +74,11 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     """Return the flags, or raise ValueError for a mistake."""
     parser = _build_parser()
     args = parser.parse_args(argv)
-    args.input = args.input[0] if len(args.input) == 1 else args.input or None
     # A flag that takes several values also takes an INPUT that comes straight after them.
-    for values in args.df, args.surface, args.where, args.trust:
+    while len(args.target or ()) > 1 and Path(args.target[-1]).expanduser().is_file():
+        args.input.insert(0, _path(args.target.pop()))
+    args.input = args.input[0] if len(args.input) == 1 else args.input or None
+    for values in args.df, args.surface, args.where, args.trust, args.target:
         if args.input is None and len(values or ()) > 1 and not _NUMBER.fullmatch(str(values[-1])):
             args.input = _path(str(values.pop()))
     if args.input is None:
@@ -202,7 +204,14 @@ def _build_parser() -> argparse.ArgumentParser:
         help="a table with a row for each map, matched by its ids (see --id) or else by order; or "
         "FSL's design.mat, an FSGD file or AFNI's data table",
     )
-    add("--target", metavar="NAME", help="the design's column to test (default: the mean)")
+    add(
+        "--target",
+        metavar="NAME",
+        nargs="+",
+        action="extend",
+        help="the design's column to test (default: the mean); or a sum of slopes, as in "
+        "'gain - loss'; or several columns, to test together",
+    )
     add(
         "--target-type",
         type=str.lower,
@@ -227,6 +236,19 @@ def _build_parser() -> argparse.ArgumentParser:
         "--repeated",
         metavar="NAME",
         help="the design's column of subjects, if they have several maps each",
+    )
+    add(
+        "--time",
+        metavar="NAME",
+        help="the design's column of times, if the maps are one series (default: the target, if "
+        "it is the dimension that they lie along)",
+    )
+    add(
+        "--no-time",
+        dest="time",
+        action="store_const",
+        const=False,
+        help="take the maps for independent, even if the target is their time",
     )
     add(
         "--sites",

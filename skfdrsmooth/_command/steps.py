@@ -14,6 +14,7 @@ from skfdrsmooth import FDRSmoother, NullEstimator, Results, analyze
 from skfdrsmooth._analysis.results import REPORT, check_destination
 from skfdrsmooth._command.arguments import changed_settings, split_settings
 from skfdrsmooth._command.messages import for_the_command
+from skfdrsmooth._compile import plain_interrupts
 from skfdrsmooth._wording import command_line, in_flags, printable
 from skfdrsmooth.io import read_map
 from skfdrsmooth.io._output.findings import as_setting
@@ -28,6 +29,7 @@ def run_steps(args: Namespace) -> int:
     try:
         with (
             _interruptible(),
+            plain_interrupts(),
             in_flags(changed_settings(args)),
             warnings.catch_warnings(record=True) as caught,
         ):
@@ -107,7 +109,8 @@ def _line_that_repeats(settings: dict[str, Any]) -> str:
     flags = {name: value for name, value in settings.items() if name != "input"}
     if flags["statistic"] not in STATISTICS:  # Only the header can say it.
         del flags["statistic"]
-    return command_line(settings["input"], flags | {"overwrite": True})
+    flags |= {"no_time": flags["time"] is False, "overwrite": True}
+    return command_line(settings["input"], flags)
 
 
 def _print(lines: list[str]) -> None:

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skfdrsmooth._checks import as_floats, check_choice, check_number
+from skfdrsmooth._compile import plain_interrupts
 from skfdrsmooth._estimators import densities, diagnostics, inputs, legacy
 from skfdrsmooth._estimators.protocol import MapInputMixin
 from skfdrsmooth._estimators.replication import contradicted_prior
@@ -58,6 +59,10 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         self
             The fitted estimator.
         """
+        with plain_interrupts():
+            return self._fit(X)
+
+    def _fit(self, X: ArrayLike) -> Self:
         self._forget_fit()
         self._check_parameters()
         rows = read_rows(X)
@@ -122,6 +127,8 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         A fold of cross-validation may be a whole band of the map, into which no prior can reach.
         So if the fit saw none of these nodes, :class:`FDRSmoother` splits them in two at random,
         and scores each half under a prior that was fitted again with the other half added.
+        It does not if a buffer lies between them and the fitted nodes. On correlated noise, a
+        penalty that is small enough to follow the noise is scored as if its prior were flat.
         """
         scores = self._held_out_scores(X)
         scores = self.score_samples(X) if scores is None else scores

@@ -37,7 +37,10 @@ def null_misfit(u: np.ndarray, prior: np.ndarray, noise: Noise, known: bool) -> 
     """Notice if even the quietest part of the map is far from standard normal."""
     stride = len(u) // MAX_EXAMINED + 1
     u, prior = u[::stride], prior[::stride]
-    quiet = u[(prior <= 2 * np.quantile(prior, 0.25)) & (abs(u) < INFINITE)]
+    quiet = u[prior <= 2 * np.quantile(prior, 0.25)]
+    # A few such values are certain signals, and p = 1 gives many below. More are in other units.
+    if np.mean(quiet >= INFINITE) < 0.25:
+        quiet = quiet[abs(quiet) < INFINITE]
     if len(quiet) < 20:
         return None
     least, lower, centre, upper, most = np.quantile(quiet, [0.025, 0.25, 0.5, 0.75, 0.975])

@@ -48,7 +48,7 @@ class Rows(NamedTuple):
     log_f1: np.ndarray | None
     n_columns: int
     units: Units
-    index: np.ndarray | None  # of a Series or DataFrame, if it rises
+    labels: np.ndarray | None  # the index of a Series or DataFrame, if it rises
 
     def nodes(self, n_nodes: int | None) -> np.ndarray | slice:
         """Return an index that takes a value per node to a value per row."""
@@ -62,12 +62,12 @@ class Rows(NamedTuple):
             "with_node_ids(z, adjacency) in place of z, or a Series whose index counts the nodes "
             "in order from 0."
         )
-        if self.index is None or self.index[-1] >= n_nodes:
+        if self.labels is None or self.labels[-1] >= n_nodes:
             raise ValueError(f"{problem} {advice}")
         # The first nodes are a fold like any other. But so looks a map that is simply too short.
-        if self.index[-1] == len(self.index) - 1 and not _in_cross_validation():
+        if self.labels[-1] == len(self.labels) - 1 and not _in_cross_validation():
             warn(InputWarning(f"{problem} By its index, they are the first nodes.", advice))
-        return self.index
+        return self.labels
 
     def tests(self, n_nodes: int | None) -> Tests:
         """Match the rows to the nodes. With None, the rows or their ids say how many there are."""

@@ -174,7 +174,8 @@ class FDRSmoother(TwoGroupsBase):
         self.path_, self.plateaus_ = path.table, path.plateaus.astype(np.intp)
         self.penalty_, self.noise_correlation_ = float(chosen["penalty"]), self._rule_.correlation
         self.converged_, self.n_iter_ = bool(chosen["converged"]), int(chosen["n_iter"])
-        how = "set from the graph" if isinstance(self.penalty, str) else "fixed in advance"
+        is_open = isinstance(self.penalty, str) and isinstance(self.penalties, Integral)
+        how = "set from the graph" if is_open else "fixed in advance"
         if len(path.table) > 1:
             how = f"chosen by {settings.criterion.upper()}"
         if graph is not None:
@@ -219,7 +220,7 @@ class FDRSmoother(TwoGroupsBase):
                 f"The chosen penalty, {self.penalty_:.3g}, is the smallest on the path. Pass "
                 f"smaller penalties, down to {floor:.2g}."
             )
-        if self.debias and not self._rule_.has_proof and self.penalty_ < floor / 2 and self.n_iter_:
+        if self._is_too_small(floor) and self.n_iter_:
             problem = (
                 f"A penalty of {self.penalty_:.3g} lets bumps in this noise pass for regions, so "
                 "the FDR may be above its level."
@@ -229,6 +230,9 @@ class FDRSmoother(TwoGroupsBase):
                     problem, f"Use at least {floor:.2g}, or the default.", "penalty", floor
                 )
             )
+
+    def _is_too_small(self, floor: float) -> bool:
+        return bool(self.debias and not self._rule_.has_proof and self.penalty_ < floor / 2)
 
     def _smoothed_over(self, graph: Graph | None) -> Graph | None:
         return graph
@@ -240,7 +244,14 @@ class FDRSmoother(TwoGroupsBase):
         nodes = np.arange(len(self.z_))[tests.nodes]
         if len(nodes) < 2 or not np.isnan(self.z_[nodes]).all():
             return None
-        graph, seen = as_graph(self.adjacency), self._evidence(tests, scores)
+        graph, is_trained = as_graph(self.adjacency), ~np.isnan(self.z_)
+        if self._rule_.correlation and self._is_too_small(self._rule_.floor(graph)):
+            # It would be rewarded for following the noise, so it gets no credit for the graph.
+            return tests.per_row(scores.log_density(np.mean(self.prior_[is_trained])))
+        is_apart = not (graph.adjacency @ is_trained)[nodes].any()
+        if is_apart and graph.count_in_component(is_trained)[nodes].any():
+            return None  # The splitter has left a buffer, so near nodes must not be added back.
+        seen = self._evidence(tests, scores)
         trained = self._fitted_evidence()
         settings = replace(self._settings(1.0), penalties=np.array([self.penalty_]), search=False)
         # Every candidate of a search gets the same halves.

@@ -13,6 +13,7 @@ from sklearn.utils import check_array
 from skfdrsmooth._checks import check_integer
 from skfdrsmooth._doubt import Doubts
 from skfdrsmooth._estimators.transformers import as_generator
+from skfdrsmooth._graph import as_graph
 from skfdrsmooth._many import fit_each
 from skfdrsmooth._subjects.data import (
     ARRAY_CHECKS,
@@ -25,6 +26,7 @@ from skfdrsmooth._subjects.data import (
 from skfdrsmooth._subjects.fitting import fit_nodes
 from skfdrsmooth._subjects.resampling import random_signs
 from skfdrsmooth._subjects.selector import SelectSmoothFDR
+from skfdrsmooth._subjects.serial import allow_for_time, read_times
 from skfdrsmooth._warn import warn
 from skfdrsmooth._wording import listed
 
@@ -44,6 +46,7 @@ def audit_fdr(
     *,
     confounds: Any = None,
     groups: Any = None,
+    time: Any = None,
     target: str = "auto",
     n_resamples: int = 100,
     n_jobs: int | None = None,
@@ -61,8 +64,9 @@ def audit_fdr(
     estimator : estimator or Pipeline
         Any of the package's. It is fitted to each null map's ordinary z-scores, or, if it is a
         :class:`SelectSmoothFDR`, to the resampled subjects.
-    X, y, confounds, groups
-        As in :meth:`SelectSmoothFDR.fit`.
+    X, y, confounds, groups, time
+        As in :meth:`SelectSmoothFDR.fit`. With `time`, the signs go to what is new in each row,
+        so the null maps keep the noise's memory.
     target : {"auto", "groups", "slope"}, default="auto"
         As in :class:`SelectSmoothFDR`, which keeps its own.
     n_resamples : int, default=100
@@ -106,14 +110,19 @@ def audit_fdr(
     # A stream of its own, or a selector with the same seed would calibrate on these very signs.
     rng = np.random.default_rng([int(as_generator(random_state).integers(2**31)), 1])
     _, design, fit = fit_study(data, given, adjacency, doubts)
+    noise, memory = fit.noise(), None
+    if time is not None:
+        graph = None if adjacency is None else as_graph(adjacency)
+        independent, memory = allow_for_time(fit, design, read_times(time, design), graph)
+        noise = independent.noise()
 
     def null_studies() -> Iterator[np.ndarray]:
         for signs in random_signs(design.n_subjects, n_resamples, rng):
             study = np.zeros((len(fit.residuals), len(fit.testable)), np.float32)
-            study[:, fit.testable] = fit.noise()
+            flipped = noise * signs[design.subjects, None]
+            study[:, fit.testable] = memory.recall(flipped) if memory else flipped
             # Each node keeps its variance, which the selector moderates.
             study[:, fit.testable] *= np.sqrt(fit.variance / np.median(fit.variance))
-            study *= signs[design.subjects, None]
             if design.visits:
                 study = design.visits.expand(study)
             study[np.isnan(data)] = np.nan
@@ -123,6 +132,9 @@ def audit_fdr(
                 refit = fit_nodes(study, design)
                 yield per_node(refit.z, refit)
 
+    asked = {"y": y, "confounds": confounds, "groups": groups}
+    if time is not None:  # A subclass's fit may not know of it.
+        asked["time"] = time
     outcomes = list(
         fit_each(
             estimator,
@@ -133,7 +145,7 @@ def audit_fdr(
                 "total": n_resamples,
                 "disable": None if verbose is None else not verbose,
             },
-            fit_params={"y": y, "confounds": confounds, "groups": groups} if takes_subjects else {},
+            fit_params=asked if takes_subjects else {},
             keep=_count_discoveries,
         )
     )

@@ -64,6 +64,11 @@ class Design(NamedTuple):
         return int(self.subjects.max(initial=-1)) + 1
 
     @property
+    def has_intercept(self) -> bool:
+        """Whether a constant is among the confounds."""
+        return self.kind != "mean" and not self.within
+
+    @property
     def within(self) -> bool:
         """Whether the target is tested within subjects."""
         return self.visits is not None and self.visits.within
@@ -110,8 +115,7 @@ def make_design(variables: Variables) -> Design:
 
 def check_enough_subjects(design: Design, fdr: float) -> None:
     """Refuse a level that the subjects cannot be rearranged in enough ways to reach."""
-    has_intercept = design.kind != "mean" and not design.within
-    n_free = design.n_subjects - design.nuisance.shape[1] + has_intercept
+    n_free = design.n_subjects - design.nuisance.shape[1] + design.has_intercept
     log_ways, sizes = (n_free - 1) * np.log(2), np.bincount(design.groups)
     if len(sizes):
         splits = special.gammaln(sizes.sum() + 1) - special.gammaln(sizes + 1).sum()

@@ -68,7 +68,9 @@ def many_groups(values: pd.Series) -> Doubt | None:
         advice = "For a slope, write the dates as numbers, such as days since the first."
     elif _A_QUANTITY.match(example):
         advice = "For a slope, give plain numbers, with no unit or sign."
-    return Doubt("many-groups", REFUSE if is_costly else WARN, problem, advice)
+    # Matched sets are costly too, but meant. Ids and measurements have labels that stand alone.
+    is_refused = is_costly and values.value_counts().min() < 2
+    return Doubt("many-groups", REFUSE if is_refused else WARN, problem, advice)
 
 
 def numbered_target(values: pd.Series, setting: str) -> Doubt:

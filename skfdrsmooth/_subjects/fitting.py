@@ -13,6 +13,7 @@ from skfdrsmooth.conversions import z_from_t
 
 BLOCK = 1 << 20  # values that are worked on at once
 LEAST_SHARE = 1e-20  # of a node's sum of squares. Any less of it is rounding.
+ROUNDING_SHARE = np.finfo(float).eps ** 2  # The values themselves were stored with this much.
 # A node that more of the subjects lack is too unlike the rest to pool with them.
 MOST_MISSING = 0.25
 
@@ -88,6 +89,9 @@ def _fit_block(block: np.ndarray, design: Design) -> Fit:
     present = ~np.isnan(block)
     testable = np.fmax.reduce(block) > np.fmin.reduce(block)
     block[~present] = 0
+    rounding = ROUNDING_SHARE * (block**2).sum(axis=0)
+    if design.has_intercept:  # An offset, however large, then leaves no rounding in the sums.
+        block -= present * block.sum(axis=0) / np.maximum(present.sum(axis=0), 1)
     coefficients = basis.T @ block
     t = coefficients[:n_tested].copy()
     free_share = np.repeat(design.free_share[:, None], block.shape[1], axis=1)
@@ -105,7 +109,7 @@ def _fit_block(block: np.ndarray, design: Design) -> Fit:
     explained, unexplained = (t**2).sum(axis=0), (residuals**2).sum(axis=0)
     df = present.sum(axis=0) - basis.shape[1]
     testable &= (df >= 2) & (present.mean(axis=0) >= 1 - MOST_MISSING)
-    testable &= explained + unexplained > LEAST_SHARE * (block**2).sum(axis=0)
+    testable &= explained + unexplained > rounding + LEAST_SHARE * (block**2).sum(axis=0)
     slopes, t, df, explained, unexplained, residuals, present = (
         values[..., testable]
         for values in (

@@ -25,11 +25,11 @@ def moderate(fit: Fit, graph: Graph | None) -> Moderation:
     """Draw each variance toward the trend around it. With no graph, the trend is a constant."""
     df = float(np.median(fit.df))
     log_variance = np.log(np.maximum(fit.variance, np.quantile(fit.variance, LOWEST_QUANTILE)))
-    trend = _around(log_variance[None], fit, graph)[0]
+    trend = trend_of(log_variance[None], fit, graph)[0]
     trend_df = prior_df(np.var(log_variance - trend), df)
     weight = trend_df / (trend_df + df)
     borrowed = weight * np.minimum(np.exp(trend) / fit.variance, 1e25)  # within single precision
-    shared = _shared_part(fit, graph)
+    shared = shared_part(fit, graph)
     toward = "that of the whole map" if graph is None else "those around it"
     sentence = f"Each variance was moderated toward {toward} (after Smyth, 2004)."
     return Moderation(1 - weight + shared * borrowed, (1 - shared) * borrowed, sentence)
@@ -47,7 +47,7 @@ def prior_df(scatter: float, df: float) -> float:
     return optimize.brentq(lambda d: special.polygamma(1, d / 2) - real, 1e-6, df)
 
 
-def _shared_part(fit: Fit, graph: Graph | None) -> np.ndarray:
+def shared_part(fit: Fit, graph: Graph | None) -> np.ndarray:
     """Return how far the trend follows each node's own chance errors, from 0 to 1.
 
     In smooth noise, a variance that is too small by chance has neighbours that are too. This is
@@ -58,12 +58,13 @@ def _shared_part(fit: Fit, graph: Graph | None) -> np.ndarray:
     products, squares = np.full((2, n_nodes), 1e-9)
     for rows in blocks(n_rows, n_nodes // 8 + 1):
         own = fit.noise(rows) ** 2 - mean_square
-        products += (own * _around(own, fit, graph)).sum(axis=0)
+        products += (own * trend_of(own, fit, graph)).sum(axis=0)
         squares += (own**2).sum(axis=0)
     return np.clip(products / squares, 0, 1)
 
 
-def _around(maps: np.ndarray, fit: Fit, graph: Graph | None) -> np.ndarray:
+def trend_of(maps: np.ndarray, fit: Fit, graph: Graph | None) -> np.ndarray:
+    """Return each row's average around each node, or with no graph over the whole map."""
     if graph is None:
         return maps.mean(axis=1, keepdims=True)
     return averages_of_maps(maps, fit, graph, SCALES[:1])[0]

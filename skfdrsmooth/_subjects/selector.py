@@ -25,7 +25,6 @@ from skfdrsmooth._method.outcome import Outcome, Resampled
 from skfdrsmooth._method.rules.base import FromSubjects
 from skfdrsmooth._method.thresholds import p_values
 from skfdrsmooth._subjects.calibration import calibrate
-from skfdrsmooth._subjects.clusters import clustered_rows
 from skfdrsmooth._subjects.data import (
     ARRAY_CHECKS,
     Given,
@@ -36,6 +35,7 @@ from skfdrsmooth._subjects.data import (
     per_node,
     unmasked,
 )
+from skfdrsmooth._subjects.dependence import dependent_rows
 from skfdrsmooth._subjects.design import (
     check_enough_subjects,
     describe_model,
@@ -43,6 +43,7 @@ from skfdrsmooth._subjects.design import (
     make_design,
 )
 from skfdrsmooth._subjects.fitting import fit_nodes
+from skfdrsmooth._subjects.serial import allow_for_time, read_times
 from skfdrsmooth._subjects.surroundings import surroundings
 from skfdrsmooth._subjects.variables import read_variables
 from skfdrsmooth._warn import warn
@@ -56,6 +57,7 @@ GIVE_GROUPS = (
     "Pass whose each row is to the selector's fit, as groups=. A search hands its own groups only "
     "to its splitter, unless you enable metadata routing and call set_fit_request(groups=True)."
 )
+GIVE_TIME = "If they follow one another in time, pass time=. If they are visits, pass groups=."
 SIDES_IN_WORDS = {
     "both": "Effects of both signs count.",
     "positive": "Only positive effects count.",
@@ -161,7 +163,13 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         self.verbose = verbose
 
     def fit(
-        self, X: ArrayLike, y: ArrayLike | None = None, *, confounds: Any = None, groups: Any = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
+        *,
+        confounds: Any = None,
+        groups: Any = None,
+        time: Any = None,
     ) -> Self:
         """Test every node, and select the discoveries.
 
@@ -179,6 +187,9 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         groups : array of shape (n_maps,), optional
             For repeated measures, whose each map is. A target that varies within subjects is
             tested within them, and any other on each subject's mean.
+        time : array of shape (n_maps,), optional
+            For one series, the number or date at which each map was taken. The p-values then allow
+            for noise that carries over from one to the next. `z_` stays the ordinary one.
 
         Returns
         -------
@@ -193,18 +204,22 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         check_order(X, given, doubts)
         data = validate_data(self, as_dense(X), **ARRAY_CHECKS)
         variables, design, fit = fit_study(data, given, smoother.adjacency, doubts)
-        if groups is None:
-            doubts.weigh(clustered_rows(data, design.basis, GIVE_GROUPS))
+        times = None if time is None else read_times(time, design)
+        if groups is None and time is None:
+            doubts.weigh(dependent_rows(data, design.basis, GIVE_GROUPS, GIVE_TIME))
         check_enough_subjects(design, check_number("fdr", smoother.fdr, 0, 1))
         n_maps = self._count_resamples(len(fit.z))
         rng = as_generator(self.random_state)
         graph = None if smoother.adjacency is None else as_graph(smoother.adjacency)
-        calibration = calibrate(fit, design, graph, n_maps, rng, self.n_jobs, self.verbose)
+        independent, memory = fit, None
+        if times is not None:
+            independent, memory = allow_for_time(fit, design, times, graph)
+        calibration = calibrate(independent, design, graph, n_maps, rng, self.n_jobs, self.verbose)
         if doubt := calibration.skew.doubt(design.n_subjects):
             warn(doubt)
         if not design.signed:
             _test_large_values(smoother)
-        measure = partial(surroundings, fit, design)
+        measure = partial(surroundings, independent, design)
         smoother._from_subjects = FromSubjects(measure, calibration.null_share)
         smoother.fit(per_node(calibration.z, fit))
         del smoother._from_subjects
@@ -222,6 +237,7 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         self._sentences_ = [
             *describe_model(variables, design),
             *describe_missing(fit, design),
+            *([memory.describe()] if memory else []),
             *calibration.sentences,
             f"The signs were drawn {with_seed(self.random_state)}.",
             "The p-values were converted to z-scores.",
@@ -232,6 +248,8 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         )
         if design.signed:
             self.description_ += f" {SIDES_IN_WORDS[smoother._rule_.side]}"
+        if memory:
+            self.description_ += " It allows for noise that lasts from one time to the next."
         self.target_ = design.kind
         self._labels_ = _labels(y) if design.kind == "groups" else None
         self.qvalues_ = smoother.qvalues_
@@ -339,7 +357,7 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
 
 
 def _labels(y: Any) -> list[str]:
-    return sorted({spell_label(label) for label in np.ravel(y).tolist()})
+    return sorted({spell_label(label) for label in np.asarray(y).ravel().tolist()})
 
 
 def _test_large_values(smoother: Any) -> None:

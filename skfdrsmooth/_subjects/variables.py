@@ -10,7 +10,7 @@ from skfdrsmooth._doubt import WARN, Doubts
 from skfdrsmooth._subjects import design_checks as checks
 from skfdrsmooth._wording import option, spell_label
 
-_YEAR = pd.Timedelta(days=365.25)
+_SECONDS_IN_A_YEAR = 365.25 * 86_400
 
 
 class Variables(NamedTuple):
@@ -72,7 +72,9 @@ def as_groups(values: pd.Series) -> pd.Series:
 def as_slope_or_groups(values: pd.Series) -> pd.Series:
     """Return numbers as floats, times as years, and anything else as groups."""
     if values.dtype.kind in "mM":
-        return ((values - values.min()) / _YEAR).rename(f"{values.name} in years")
+        values = values.dt.as_unit("us")  # Nanoseconds span only three centuries.
+        seconds = (values - values.min()).dt.total_seconds()
+        return (seconds / _SECONDS_IN_A_YEAR).rename(f"{values.name} in years")
     return values.astype(float) if values.dtype.kind in "iuf" else as_groups(values)
 
 

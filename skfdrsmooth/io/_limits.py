@@ -13,6 +13,7 @@ MAX_TESTS, MAX_EDGES = _choices.MAX_TESTS, _choices.MAX_EDGES
 MAX_CELLS = 150_000_000  # A whole head at 0.4 mm, background included.
 MAX_MAPS = 1_000_000  # in one image
 MAX_LINE_BYTES = 64_000_000
+MAX_COLUMNS = 1_500_000  # with names. The largest methylation array has under a million.
 MAX_NEIGHBOURS = 1000
 
 # More neighbours than a voxel has add little, so they may not cost as much.

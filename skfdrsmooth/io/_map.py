@@ -1,6 +1,7 @@
 """A map that has been read, and the folder of results that it writes."""
 
 import os
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from skfdrsmooth._checks import as_floats
 from skfdrsmooth._estimators.protocol import StoredMixin
 from skfdrsmooth._wording import listed
 from skfdrsmooth.io._output.findings import Findings, file_names
 from skfdrsmooth.io._output.folder import staged
 from skfdrsmooth.io._reading import Reading
+from skfdrsmooth.io._screening import Scores
 from skfdrsmooth.io._values.statistics import settle_side
 
 
@@ -32,7 +35,7 @@ class Map(StoredMixin):
         statistic with no sign, such as p or F.
     places : pandas.DataFrame
         Where each node is in the input: its millimetres, its vertex, or its ``row`` from 0.
-    X, y, confounds, groups : ndarray, Series, DataFrame and Series, or None
+    X, y, confounds, groups, time : ndarray, Series, DataFrame and two Series, or None
         With ``subjects=True``, the arguments of :meth:`~skfdrsmooth.SelectSmoothFDR.fit`. `X` is
         NaN where a subject has no data, and `z` is from the ordinary least-squares t or F. If `y`
         holds numbers, give the selector ``target="slope"``.
@@ -59,6 +62,7 @@ class Map(StoredMixin):
     y: pd.Series | None
     confounds: pd.DataFrame | None
     groups: pd.Series | None
+    time: pd.Series | None = None
     _holders_of_tables = ("_reading",)
 
     def __init__(self, reading: Reading) -> None:
@@ -69,6 +73,7 @@ class Map(StoredMixin):
         if study := reading.study:
             self.X, self.y, self.confounds = study.X, study.y, study.confounds
             self.groups = study.groups
+            self.time = study.time
 
     def __repr__(self) -> str:
         name = listed(self._reading.settings["input"])[0].name
@@ -107,6 +112,8 @@ class Map(StoredMixin):
             The content of ``summary.json``.
         """
         reading, out = self._reading, Path(folder).expanduser()
+        if isinstance(reading.tests, Scores):  # The user may have put other z-scores in its place.
+            reading = replace(reading, tests=reading.tests._replace(z=as_floats("z", self.z)))
         findings = Findings(reading, model)
         with staged(out, file_names(reading), reading.sources.values(), overwrite=overwrite) as new:
             findings.write(new)

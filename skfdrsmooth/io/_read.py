@@ -35,6 +35,7 @@ FORMATS = [
     *(module.FORMAT for module in (long_table, subject_table, bed, vcf, table, matrix)),
 ]
 
+_OF_A_DESIGN = ("target", "confounds", "formula", "repeated", "time")
 _TARGET_TYPES = ("groups", "slope")
 
 
@@ -64,12 +65,13 @@ def read_map(
     background: Any = None,
     subjects: bool | str = False,
     design: Any = None,
-    target: str | int | None = None,
+    target: str | int | Sequence[str | int] | None = None,
     target_type: str | None = None,
     confounds: str | Sequence[str | int] | None = None,
     contrast: Sequence[Any] | None = None,
     formula: str | None = None,
     repeated: str | int | None = None,
+    time: str | int | bool | None = None,
     trust: str | Sequence[str] | None = None,
 ) -> Map:
     r"""Read test statistics, or the subjects' maps behind them, as z-scores on a graph.
@@ -101,8 +103,9 @@ def read_map(
         Only the rows with these values are tests, as in ``"TEST=ADD"`` or ``{"TEST": "ADD"}``.
     volume : int, optional
         The map to read, from 0, in a file that has several.
-    mask : path or image, optional
-        Test only the voxels or vertices at which this is not zero.
+    mask : path, image or array, optional
+        Test only the voxels or vertices at which this is not zero. For MNE it is True where to
+        test, and broadcasts against an object's ``data``, as ``evoked.times > 0`` does.
     surface : path or mesh, or a pair, optional
         The mesh of a surface map. CIFTI takes two, left and right.
     coords : list of str, optional
@@ -138,8 +141,9 @@ def read_map(
         A table with a row for each map, matched by id if it has one, and else by order. It may be
         FSL's ``design.mat``, FreeSurfer's FSGD or AFNI's data table. For AnnData the default is
         ``obs``, and for xarray the coordinates along the subjects' dimension.
-    target : str or int, optional
-        The design's column to test, or a term of `formula`. With none, the mean is tested.
+    target : str, int or list of them, optional
+        The design's column to test, or a term of `formula`. With none, the mean is tested. It may
+        be a weighted sum of slopes, such as ``"gain - loss"``. A list is tested jointly, by F.
     target_type : {"groups", "slope"}, optional
         How to read a target of numbers. Give the same to the selector, as its `target`.
     confounds : list of str, optional
@@ -150,8 +154,13 @@ def read_map(
         The model, such as ``"group * age + C(site)"``. The terms other than `target` are allowed
         for. A part of an interaction is tested at the average of the other parts. A term may use
         arithmetic, ``C``, ``I``, ``bs``, ``center``, ``exp``, ``log``, ``poly`` and ``scale``.
+        Write a square as ``I(age**2)``.
     repeated : str or int, optional
         The design's column of subjects, if they have several maps each.
+    time : str, int or False, optional
+        The design's column of times, if the maps are one series whose noise may last from one to
+        the next. That is allowed for unasked if the target is the dimension that the maps lie
+        along, or evenly spaced dates. False says that the maps are independent.
     trust : str or list of str, optional
         The :ref:`checks <checks>` to overrule, by name, or ``"all"``.
 
@@ -185,10 +194,14 @@ def read_map(
     leading zeros are ignored. With `repeated`, a column such as the session tells a subject's maps
     apart.
 
-    The limits are 50 million tests, 150 million edges, 150 million voxels in a volume, a million
-    maps in an image, and 64 MB in a line of text. A graph from `coords` may give a row 1,000
-    neighbours, and may have 20 million edges if its rows have over 26. Data that cannot fit in the
-    memory are refused too. Damaged files and these limits cannot be overruled.
+    A formula may have 10,000 characters and 500 terms. One term may have 200 parts and 2,000
+    columns, and a spline or a polynomial 50. A formula is never run as code.
+
+    The other limits are 50 million tests, 150 million edges, 150 million voxels in a volume, a
+    million maps in an image, 64 MB in a line of text, and 1.5 million names in a header.
+    A graph from `coords` may give a row
+    1,000 neighbours, and may have 20 million edges if its rows have over 26. Data that cannot fit
+    in the memory are refused too. Damaged files and these limits cannot be overruled.
 
     Examples
     --------
@@ -215,6 +228,8 @@ def read_map(
                 f"subjects={subjects!r} and id={id!r} both name the subjects. Give one."
             )
         id = subjects
+    if time is True or not (time is None or np.isscalar(time)):
+        raise ValueError("time= takes the name of the design's column of times, or False.")
     if contrast is not None and len(listed(contrast)) != 2:
         raise ValueError(f"{option('contrast')} takes two groups, not {contrast!r}.")
     settings = {
@@ -241,12 +256,13 @@ def read_map(
         "background": _source(background, "the background"),
         "subjects": bool(subjects) or None,
         "design": _source(design, "the design"),
-        "target": _text(target),
+        "target": _targets(target),
         "target_type": target_type and check_choice("target_type", target_type, _TARGET_TYPES),
         "confounds": [str(each) for each in listed(confounds)] or None,
         "contrast": list(map(spell_label, listed(contrast))) or None,
         "formula": _text(formula),
         "repeated": _text(repeated),
+        "time": time if time is False else _text(time),
         "trust": listed(trust) or None,
     }
     with recorded_warnings() as said:
@@ -274,7 +290,7 @@ def _read(paths: list[Source], settings: dict[str, Any]) -> Reading:
         raise ValueError(
             f"An object of type {type(request.value).__name__} cannot be read. Give a path, an "
             "array, a DataFrame or GeoDataFrame, an image, an xarray field, AnnData, or MNE's "
-            "Evoked or SourceEstimate. For Epochs, give epochs.iter_evoked()."
+            "Evoked, Spectrum, AverageTFR or SourceEstimate. For Epochs, give epochs.iter_evoked()."
         )
     _check_settings(kind, paths[0].name, settings)
     reading = kind.read(request)
@@ -310,7 +326,7 @@ def _check_settings(kind: Format, file_name: str, settings: dict[str, Any]) -> N
 def _check_subjects(paths: list[Source], settings: dict[str, Any]) -> None:
     """Refuse settings for subjects that do not go together."""
     subjects = option("subjects", True)
-    needs = dict.fromkeys(("design", "target", "confounds", "formula", "repeated"), "subjects")
+    needs = dict.fromkeys(("design", *_OF_A_DESIGN), "subjects")
     for name, needed in (needs | {"target_type": "target", "contrast": "target"}).items():
         if settings[name] is not None and settings[needed] is None:
             wanted = subjects if needed == "subjects" else option(needed)
@@ -322,9 +338,7 @@ def _check_subjects(paths: list[Source], settings: dict[str, Any]) -> None:
                 f"subject's, pass {subjects}."
             )
         return
-    if settings["design"] and not any(
-        map(settings.get, ("target", "confounds", "formula", "repeated"))
-    ):
+    if settings["design"] and not any(map(settings.get, _OF_A_DESIGN)):
         raise ValueError(
             f"Name the column of {settings['design'].name} to test with {option('target')}. To "
             f"test the subjects' mean, drop {option('design')}."
@@ -357,12 +371,25 @@ def _sources(given: Any) -> list[Source]:
     if isinstance(given, list | tuple):
         if not given:
             raise ValueError("The list of files is empty. Check the pattern that was to find them.")
+        given = [_only_condition(each) for each in given]
         if not isinstance(given[0], Real | list | tuple | np.ndarray):
             return [as_source(each, f"map {number}") for number, each in enumerate(given)]
         given = np.ma.stack(given) if any(map(np.ma.isMA, given)) else np.array(given)
     return [
         as_source(given, f"the {'array' if is_a(given, 'numpy.ndarray') else type(given).__name__}")
     ]
+
+
+def _only_condition(item: Any) -> Any:
+    """Take a subject's response out of the list in which MNE reads it."""
+    if not (isinstance(item, list | tuple) and item and hasattr(item[0], "ch_names")):
+        return item
+    if len(item) > 1:
+        raise ValueError(
+            f"A subject has a list of {len(item)} conditions. Choose one, as with "
+            "mne.read_evokeds(path, condition=...), or subtract them with mne.combine_evoked."
+        )
+    return item[0]
 
 
 def _source(given: Any, name: str) -> Source | None:
@@ -373,6 +400,11 @@ def _several(given: Any, name: str) -> list[Source] | None:
     if given is None:
         return None
     return [as_source(each, name) for each in (given if type(given) in (list, tuple) else [given])]
+
+
+def _targets(given: Any) -> str | list[str] | None:
+    names = [str(each) for each in listed(given)]
+    return names[0] if len(names) == 1 else names or None
 
 
 def _text(column: str | int | None) -> str | None:

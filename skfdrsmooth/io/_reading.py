@@ -221,7 +221,9 @@ def read_tests(
     X = unmasked(values).reshape(len(values), -1)
     X = X if X.dtype in (np.float32, np.float64) else X.astype(np.result_type(X.dtype, np.float32))
     names = [f"map {number}" for number in range(len(X))] if ids is None else ids
-    is_own = question.design is None and bool(question.model().columns or question.repeated)
+    is_own = question.design is None and bool(
+        question.model().columns or question.repeated or question.time
+    )
     table = open_design(question._replace(design=design) if is_own else question, doubts)
     # `id` may name the object's own dimension of subjects, which the design need not have.
     if not (table and question.id and matches(table.table.header, question.id)):

@@ -16,6 +16,7 @@ WIDE = 30  # Numbers under this many unrelated names are a matrix of channels or
 _AXIS_NAME = r"(times?|freq(uency|uencies|s)?|latency|hz|ms|epoch|trial|sample|subject|index)"
 _STEADY, _WHOLE = "rises or falls steadily", "holds only whole numbers, beside decimals"
 _USUAL_MESHES = (642, 2562, 10242, 40962)  # FreeSurfer's smaller icosahedra
+_BRAIN_MM = (120, 140, 165)  # A box that is no smaller holds a whole brain, and air.
 
 
 def count_turns(values: np.ndarray) -> int:
@@ -165,3 +166,12 @@ def _is_series(names: list[str]) -> bool:
     patterns = {re.sub(r"[-.]?\d+([.,]\d+)?", "0", name.casefold()) for name in names}
     lettered = [name.casefold() for name in names] == list(string.ascii_lowercase[: len(names)])
     return len(names) > 1 and (len(patterns) == 1 or lettered)
+
+
+def unmasked(tested: np.ndarray, voxel_mm: np.ndarray, name: str) -> Doubt | None:
+    """Notice data in every corner of a box that is the size of a head."""
+    sides = np.sort(tested.shape * voxel_mm)
+    if tested.mean() < 0.95 or (sides < _BRAIN_MM).any() or sides[-1] > 2 * _BRAIN_MM[-1]:
+        return None
+    problem = f"{name} has values throughout its box, so the air around the head is tested too."
+    return Doubt("unmasked", WARN, problem, f"Give a brain mask as {option('mask')}.")

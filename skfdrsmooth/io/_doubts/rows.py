@@ -3,10 +3,12 @@
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 from scipy import sparse, stats
 
 from skfdrsmooth._doubt import REFUSE, WARN, Doubt
 from skfdrsmooth._estimators.inputs import SORTED_ROUGHNESS, roughness
+from skfdrsmooth._subjects.design_checks import spelling
 from skfdrsmooth._wording import fold, list_names, option
 from skfdrsmooth.io._text.tables import Batch
 from skfdrsmooth.io._values.names import column_role
@@ -71,6 +73,12 @@ def overlapping(points: np.ndarray, rows: np.ndarray, name: str) -> Doubt | None
         return None
     problem = f"The positions in {name} run in {runs.max() + 1:,} overlapping series, like "
     return Doubt("ungrouped", WARN, f"{problem}chromosomes, whose rows are interleaved.", advice)
+
+
+def split_group(labels: Collection[str], heading: str) -> Doubt | None:
+    """Notice one line's label in two spellings, which would break the line where they meet."""
+    doubt = spelling(pd.Series(list(labels), name=heading, dtype=object))
+    return doubt._replace(action=WARN) if doubt and doubt.action == REFUSE else None
 
 
 def several_tests(heading: str, labels: Collection[str], name: str) -> Doubt | None:

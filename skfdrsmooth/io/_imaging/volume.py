@@ -1,6 +1,5 @@
 """Voxels: NIfTI, Analyze, MGH, AFNI and MINC. Results are NIfTI, and of the input's format too."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -13,6 +12,7 @@ from scipy import ndimage, sparse
 from skfdrsmooth import _voxels
 from skfdrsmooth._checks import import_extra
 from skfdrsmooth._doubt import Doubts
+from skfdrsmooth._warn import ignoring
 from skfdrsmooth._wording import announce
 from skfdrsmooth.graphs import grid_graph
 from skfdrsmooth.io._doubts import grids
@@ -141,10 +141,11 @@ def result_image(stem: str, values: np.ndarray, reference: Any) -> Any:
 def image_like(reference: Any, data: np.ndarray) -> Any:
     """Return a NIfTI image in the space of another, without its scaling, intent or description."""
     nibabel, header = import_extra("nibabel", "neuro"), reference.header
-    kind = nibabel.Nifti2Image if isinstance(header, nibabel.Nifti2Header) else nibabel.Nifti1Image
-    with warnings.catch_warnings():  # FreeSurfer's own way to store a long row in NIfTI-1
-        warnings.filterwarnings("ignore", "Using large vector Freesurfer hack")
-        image = kind(data, reference.affine)
+    # NIfTI-1 holds a long axis only as FreeSurfer stores it: first, and alone.
+    is_long = max(data.shape) >= 2**15 and data.shape[1:3] != (1, 1)
+    is_second = is_long or isinstance(header, nibabel.Nifti2Header)
+    with ignoring(message="Using large vector Freesurfer hack"):
+        image = (nibabel.Nifti2Image if is_second else nibabel.Nifti1Image)(data, reference.affine)
     if isinstance(header, nibabel.Nifti1Header):
         image.header.set_xyzt_units(_voxels.spatial_unit(header))
         # The codes tell a viewer which space this is, such as MNI.
@@ -181,7 +182,12 @@ def _claims(request: Request) -> bool:
 
 def _read(request: Request) -> Reading:
     image = open_image(request.path)
-    return read_space(volume_of(image, request.path.name, request.doubts), image, request)
+    space = volume_of(image, request.path.name, request.doubts)
+    reading = read_space(space, image, request)
+    if request.parts.mask is None and isinstance(reading.layout, Volume):
+        voxel_mm = np.linalg.norm(space.affine[:3, :3], axis=0)
+        request.doubts.weigh(grids.unmasked(reading.layout.tested, voxel_mm, space.name))
+    return reading
 
 
 FORMAT = Format("an image", ("mask", "volume", "atlas", "background"), _claims, _read)

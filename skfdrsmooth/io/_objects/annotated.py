@@ -19,7 +19,7 @@ from skfdrsmooth.io._text.frames import FrameTable
 
 def _read_spots(request: Request) -> Reading:
     data, given, name = request.value, request.neighbours, request.path.name
-    frame = data.obs.copy(deep=False)
+    frame = pd.DataFrame(data.obs).copy(deep=False)
     if "spatial" in data.obsm and not (given.coords or given.position):
         points = np.asarray(data.obsm["spatial"])
         axes = [f"spatial_{axis}" for axis in range(points.shape[1])]
@@ -42,7 +42,7 @@ def _read_samples(request: Request) -> Reading:
             f"{name} has no {'X' if layer is None else f'layer {layer!r}'}. Name a layer with "
             f"{option('column')}, from {list(data.layers)}."
         )
-    X = open_array(Given(data.to_memory().X if data.isbacked else values, name), has_subjects=True)
+    X = open_array(Given(values, name), has_subjects=True)
     sites, layout = (
         FrameTable(data.var, f"var of {name}"),
         Cells(names.shape, ["column"], (), names),

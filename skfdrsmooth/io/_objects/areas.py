@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from skfdrsmooth._checks import import_extra
+from skfdrsmooth._doubt import PUT_BACK, Doubt, Doubts
 from skfdrsmooth._wording import list_names, option
 from skfdrsmooth.graphs import edge_list_graph
 from skfdrsmooth.io._given import Given, holds
@@ -24,6 +25,7 @@ from skfdrsmooth.plotting._fields import Shapes
 FILE = "results.gpkg"
 _SUFFIXES = (".shp", ".gpkg", ".geojson", ".fgb")
 _N_NEAREST = 6  # as for a table with two coordinates
+_HAIR = 1e-3  # of the typical shape's width. A narrower gap comes from rounding or simplifying.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,13 +64,26 @@ def _open(path: Path) -> Any:
     return frame
 
 
-def _join_touching(geometry: Any) -> sparse.csr_array:
+def _join_touching(geometry: Any, doubts: Doubts) -> tuple[sparse.csr_array, str]:
     """Join shapes that share any point, across the date line too."""
     copies = [geometry]
     if geometry.crs and geometry.crs.is_geographic and np.ptp(geometry.total_bounds[::2]) >= 360:
         copies.append(geometry.translate(360))
-    pairs = [geometry.sindex.query(each, predicate="intersects") for each in copies]
-    return edge_list_graph(np.hstack(pairs).T, len(geometry))
+
+    def join(**how: Any) -> sparse.csr_array:
+        pairs = [geometry.sindex.query(each, **how) for each in copies]
+        return edge_list_graph(np.hstack(pairs).T, len(geometry))
+
+    corners = geometry.bounds.to_numpy()
+    hair = _HAIR * np.nanmedian(corners[:, 2:] - corners[:, :2])
+    touching, near = join(predicate="intersects"), join(predicate="dwithin", distance=hair)
+    # In any real map, a few corners happen to come that close.
+    is_alone = (np.diff(touching.indptr) == 0) & (np.diff(near.indptr) > 0)
+    if near.nnz > 1.02 * touching.nnz or is_alone.any():
+        problem = f"{(near.nnz - touching.nnz) // 2:,} pairs of shapes nearly touch, with gaps of "
+        if doubts.weigh(Doubt("gaps", PUT_BACK, f"{problem}under {hair:.2g}. They are joined.")):
+            return near, f"shapes at most {hair:.2g} apart"
+    return touching, "shapes that touch"
 
 
 def _join_nearest(geometry: Any, request: Request) -> tuple[sparse.csr_array, str]:
@@ -106,7 +121,7 @@ def _read(request: Request) -> Reading:
         if are_points or given.radius or given.neighbors:
             graph, described = _join_nearest(geometry, request)
         else:
-            graph, described = _join_touching(geometry), "shapes that touch"
+            graph, described = _join_touching(geometry, request.doubts)
         given = given._replace(edges=Given(graph, name), radius=None, neighbors=None)
     attributes = pd.DataFrame(frame).select_dtypes(exclude="geometry")
     reading = read_table(FrameTable(attributes, name), replace(request, neighbours=given))

@@ -5,7 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from skfdrsmooth._wording import announce
+from skfdrsmooth.graphs import product_graph
 from skfdrsmooth.io._output.writers import write_nodes
 from skfdrsmooth.io._reading import Layout, Scene
 from skfdrsmooth.plotting._fields import Field
@@ -46,6 +49,14 @@ class Axes(Layout):
 
     def write(self, folder: Path, maps: dict[str, np.ndarray], discovered: np.ndarray) -> None:
         write_nodes(folder, self.places(np.arange(len(discovered))), maps, discovered)
+
+
+def join_axes(axes: list[pd.Index], graphs: list[sparse.csr_array]) -> sparse.csr_array:
+    """Return the graph of the whole grid, from the graph along each axis."""
+    for axis, graph in zip(axes, graphs, strict=True):
+        if len(axis) > 1 and not graph.nnz:
+            announce(f"Nothing is joined along {axis.name}, so nothing is smoothed along it.")
+    return product_graph(*graphs)
 
 
 def _list_some(labels: np.ndarray) -> str:

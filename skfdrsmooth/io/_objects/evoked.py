@@ -1,25 +1,27 @@
-"""MNE's evoked responses and source estimates: channels or vertices, by time."""
+"""MNE's responses, spectra and source estimates: channels or vertices, by frequency and time."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from skfdrsmooth._doubt import REFUSE, Doubt
 from skfdrsmooth._wording import announce, list_names, option
-from skfdrsmooth.graphs import chain_graph, edge_list_graph, product_graph
-from skfdrsmooth.io._given import Given, holds, is_a
-from skfdrsmooth.io._objects.axes import Axes
+from skfdrsmooth.graphs import chain_graph
+from skfdrsmooth.io._given import Given, Source, holds, is_a
+from skfdrsmooth.io._limits import describe_shape
+from skfdrsmooth.io._objects.axes import Axes, join_axes
+from skfdrsmooth.io._objects.sensors import N_NEAREST, sensor_graph, source_graph
 from skfdrsmooth.io._reading import Format, Reading, Request, read_tests
 from skfdrsmooth.io._tabular.given_graphs import graph_of
 from skfdrsmooth.io._text.files import plain_name
 
-_ESTIMATES = ("mne.SourceEstimate", "mne.VolSourceEstimate", "mne.MixedSourceEstimate")
-_SENSORS = ("eeg", "mag", "grad")  # the kinds for which MNE knows an adjacency
-# The vertices of each hemisphere, in a subdivided icosahedron such as fsaverage's.
-_GRADES = {10 * 4**grade + 2: grade for grade in range(8)}
+_SPECTRUM = "mne.time_frequency.Spectrum"
+_KINDS = (
+    *("mne.Evoked", _SPECTRUM, "mne.time_frequency.AverageTFR"),
+    *("mne.SourceEstimate", "mne.VolSourceEstimate", "mne.MixedSourceEstimate"),
+)
 
 
 @dataclass(frozen=True)
@@ -29,63 +31,58 @@ class OverTime(Axes):
     template: Any
 
     def restore(self, stem: str, values: np.ndarray) -> Any:
-        result = self.template.copy()
-        result.data = values.reshape(self.shape).astype(float)
-        if hasattr(result, "comment"):
+        result = _with_data(self.template, values.reshape(self.shape))
+        if is_a(result, "mne.Evoked"):
             result.comment, result.nave, result.baseline = stem, 1, None
         return result
 
 
-def _sensor_graph(evoked: Any, name: str) -> sparse.csr_array:
-    """Join the channels of each kind as MNE does. It may list them in an order of its own."""
-    import mne
-
-    # MEG's layouts spell names with a space, and recordings often without.
-    channels = pd.Index([each.replace(" ", "") for each in evoked.ch_names])
-    kinds = [kind for kind in _SENSORS if kind in evoked.get_channel_types()]
-    advice = f"Give it a montage with set_montage, or the channels' {option('edges')}."
-    pairs = [np.empty((0, 2), dtype=int)]
-    for kind in kinds:
-        try:
-            with mne.use_log_level("error"):
-                matrix, names = mne.channels.find_ch_adjacency(evoked.info, kind)
-        except (RuntimeError, ValueError) as error:
-            raise ValueError(f"MNE cannot place the channels of {name}: {error} {advice}") from None
-        rows = channels.get_indexer([each.replace(" ", "") for each in names])
-        pairs.append(rows[np.column_stack(matrix.nonzero())])
-    if not kinds:
-        raise ValueError(f"{name} has no EEG or MEG channel. Give the channels' {option('edges')}.")
-    joined = np.concatenate(pairs)
-    return edge_list_graph(joined[(joined >= 0).all(axis=1)], len(channels))
+def _with_data(like: Any, values: np.ndarray) -> Any:
+    result = like.copy()
+    if is_a(like, _SPECTRUM):  # Its data cannot be replaced, only filled.
+        result.data[:] = values
+    else:
+        result.data = values.astype(float)
+    return result
 
 
-def _source_graph(estimate: Any, name: str) -> Any:
-    import mne
+def _template(subjects: list[Any]) -> Any:
+    """Return the first object without its values, or anything that would hide or alter results."""
+    blank = _with_data(subjects[0], np.zeros(subjects[0].data.shape))
+    if hasattr(blank, "info"):
+        bads = blank.info["bads"]
+        blank.info["bads"] = [bad for bad in bads if all(bad in s.info["bads"] for s in subjects)]
+    if is_a(blank, "mne.Evoked"):  # Reading the results back would apply these to them.
+        blank.del_proj([k for k, each in enumerate(blank.info["projs"]) if not each["active"]])
+    return blank
 
-    sizes = [len(each) for each in estimate.vertices]
-    is_whole = all(np.array_equal(each, np.arange(sizes[0])) for each in estimate.vertices)
-    if not (is_whole and len(sizes) == 2 and sizes[0] in _GRADES):
-        raise ValueError(
-            f"{name} is not on a whole icosahedron, as it is once morphed to fsaverage. Give its "
-            f"source space as {option('edges')}."
-        )
-    with mne.use_log_level("error"):
-        return mne.spatial_tris_adjacency(mne.grade_to_tris(_GRADES[sizes[0]]))
+
+def _scales(data: Any) -> list[pd.Index]:
+    """Return the axes after the first."""
+    names = {"freqs": "frequency", "times": "time"}
+    return [pd.Index(getattr(data, k).round(9), name=names[k]) for k in names if hasattr(data, k)]
+
+
+def _is_alike(own: Any, like: Any) -> bool:
+    if own.data.shape != like.data.shape or hasattr(own, "ch_names") != hasattr(like, "ch_names"):
+        return False
+    for mine, theirs in zip(_scales(own), _scales(like), strict=True):
+        step = np.ptp(theirs) / len(theirs) + 1e-4  # Files round their times.
+        if mine.name != theirs.name or not np.allclose(mine, theirs, atol=step / 100):
+            return False
+    if hasattr(like, "ch_names"):
+        return set(own.ch_names) == set(like.ch_names)
+    return np.array_equal(np.concatenate(own.vertices), np.concatenate(like.vertices))
 
 
 def _values(source: Any, first: Given, untested: list[str]) -> np.ndarray:
     """Return a subject's data in the first one's order, with NaN in its bad channels."""
-    own, like = getattr(source, "value", source), first.value
-    is_alike = _is_ours(source) and hasattr(own, "ch_names") == hasattr(like, "ch_names")
-    if is_alike and hasattr(like, "ch_names"):
-        is_alike = set(own.ch_names) == set(like.ch_names)
-    elif is_alike:
-        is_alike = np.array_equal(np.concatenate(own.vertices), np.concatenate(like.vertices))
-    if not (is_alike and own.data.shape == like.data.shape and np.allclose(own.times, like.times)):
+    if not (holds(source, *_KINDS) and _is_alike(source.value, first.value)):
         raise ValueError(
-            f"{source.name} must have the channels or vertices of {first.name}, and its times. "
-            "Make them alike, as with mne.equalize_channels, crop or a morph."
+            f"{source.name} must have the channels or vertices of {first.name}, and its times or "
+            "frequencies. Make them alike, as with mne.equalize_channels, crop or a morph."
         )
+    own, like = source.value, first.value
     if not hasattr(like, "ch_names"):
         return own.data
     data = own.data[pd.Index(own.ch_names).get_indexer(like.ch_names)]
@@ -93,8 +90,36 @@ def _values(source: Any, first: Given, untested: list[str]) -> np.ndarray:
     return data
 
 
-def _is_ours(source: Any) -> bool:
-    return holds(source, "mne.Evoked", *_ESTIMATES)
+def _window(mask: Source, first: Given, axes: list[pd.Index]) -> np.ndarray:
+    """Return the cells that the user has chosen."""
+    shape = first.value.data.shape
+    given = _values(mask, first, []) if holds(mask, *_KINDS) else getattr(mask, "value", None)
+    values = np.asarray(given)
+    is_binary = values.dtype.kind in "biuf" and np.isin(np.nan_to_num(values), (0, 1)).all()
+    fits = all(size in (1, own) for size, own in zip(values.shape[::-1], shape[::-1], strict=False))
+    if not (is_binary and fits and 0 < values.ndim <= len(shape) and (values == 1).any()):
+        along = " by ".join(str(axis.name) for axis in axes)
+        raise ValueError(
+            f"For {first.name}, {option('mask')} is True where to test, in an array that "
+            f"broadcasts to {describe_shape(shape)} ({along}). For a window of time, pass "
+            "(start <= data.times) & (data.times <= end)."
+        )
+    return np.broadcast_to(values == 1, shape)
+
+
+def _join_places(first: Any, given: Source | None, request: Request) -> tuple[Any, str]:
+    name = request.path.name
+    if given is None and hasattr(first, "ch_names"):
+        return sensor_graph(first.info, name)
+    if given is None:
+        return source_graph(first, name), "MNE's adjacency"
+    if not isinstance(given, Given):
+        raise ValueError(f"For {name}, {option('edges')} is an adjacency matrix or a source space.")
+    if is_a(given.value, "mne.SourceSpaces"):
+        import mne
+
+        given = Given(mne.spatial_src_adjacency(given.value, verbose="error"), given.name)
+    return graph_of(given, name, len(first.data), None, request.doubts), "the given adjacency"
 
 
 def _read(request: Request) -> Reading:
@@ -104,47 +129,36 @@ def _read(request: Request) -> Reading:
             f"{name} is a file of MNE's. Load it in Python, as with mne.read_evokeds, and give the "
             "objects to skfdrsmooth.analyze."
         )
+    if np.iscomplexobj(first.data) or first.data.ndim != 1 + len(_scales(first)):
+        raise ValueError(f"{name} holds phases, tapers or segments. Give their average power.")
     if request.question is None and request.asked.name is None and abs(first.data).max() < 0.01:
         problem = f"The values of {name} are tiny, like volts or teslas, but are read as z-scores."
         advice = f"Give a statistic, or a list of subjects with {option('subjects', True)}."
         request.doubts.weigh(Doubt("name", REFUSE, problem, advice))
-    if is_evoked := is_a(first, "mne.Evoked"):
+    space, untested = pd.RangeIndex(len(first.data), name="source"), []
+    if hasattr(first, "ch_names"):
         space, kinds = pd.Index(first.ch_names, name="channel"), first.get_channel_types()
-        tested = first.get_channel_types(only_data_chs=True) if given else _SENSORS
-        untested = [
-            channel for channel, kind in zip(space, kinds, strict=True) if kind not in tested
-        ]
-    else:
-        space, untested = pd.RangeIndex(len(first.data), name="source"), []
-    if given is None:
-        graph = _sensor_graph(first, name) if is_evoked else _source_graph(first, name)
-    elif not isinstance(given, Given):
-        raise ValueError(f"For {name}, {option('edges')} is an adjacency matrix or a source space.")
-    else:
-        if is_a(given.value, "mne.SourceSpaces"):
-            import mne
-
-            given = Given(mne.spatial_src_adjacency(given.value, verbose="error"), given.name)
-        graph = graph_of(given, name, len(space), None, request.doubts)
+        tested = first.get_channel_types(only_data_chs=True) if given else list(N_NEAREST)
+        untested = list(space[~np.isin(kinds, tested)])
+    graph, way = _join_places(first, given, request)
     if untested:
-        announce(
-            f"These channels are not of the brain, and are not tested: {list_names(untested)}."
-        )
+        announce(f"These channels are not EEG or MEG, and are not tested: {list_names(untested)}.")
 
-    values = np.empty((len(request.paths), *first.data.shape), first.data.dtype)
+    axes = [space, *_scales(first)]
+    values = np.empty((len(request.paths), *first.data.shape), np.result_type(first.data, "f4"))
     for row, source in enumerate(request.paths):
         values[row] = _values(source, request.path, untested)
-    whose = "MNE's" if given is None else "the given"
-    described = f"consecutive times, and adjacent {space.name}s by {whose} adjacency"
-    blank = first.copy()
-    blank.data = np.zeros(first.data.shape)  # Results must not hold a subject's values.
-    layout = OverTime([space, pd.Index(first.times.round(9), name="time")], blank)
-    adjacency = product_graph(graph, chain_graph(len(first.times)))
+    if request.parts.mask:
+        values[:, ~_window(request.parts.mask, request.path, axes)] = np.nan
+    adjacency = join_axes(axes, [graph, *(chain_graph(len(axis)) for axis in axes[1:])])
+    steps = " and ".join(f"{axis.name}s".replace("ys", "ies") for axis in axes[1:])
+    described = f"consecutive {steps}, and adjacent {space.name}s by {way}"
+    layout = OverTime(axes, _template([getattr(each, "value", None) for each in request.paths]))
     return Reading("mne", "points", read_tests(values, request), adjacency, described, layout)
 
 
 def _claims(request: Request) -> bool:
-    return _is_ours(request.path) or plain_name(request.path).endswith((".fif", ".stc"))
+    return holds(request.path, *_KINDS) or plain_name(request.path).endswith((".fif", ".stc"))
 
 
-FORMAT = Format("an MNE object", ("edges",), _claims, _read)
+FORMAT = Format("an MNE object", ("edges", "mask"), _claims, _read)

@@ -3,22 +3,38 @@
 import json
 import os
 import shutil
+import sys
 import tempfile
+import threading
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from skfdrsmooth._wording import PROGRAM, option
 
 SUMMARY = "summary.json"
+_moving = threading.Lock()
 
 
 def check_folder(
     out: Path, names: Collection[str], inputs: Collection[Path], *, overwrite: bool
+) -> None:
+    """Refuse a folder that cannot be written, or where writing `names` would lose a file."""
+    if not (nearest := _nearest_existing(out)).is_dir():
+        raise ValueError(f"{nearest} is not a folder. Choose another folder.")
+    if nearest == out:
+        with _alone_in(out):
+            _replaceable(out, names, inputs, overwrite)
+    try:
+        os.rmdir(tempfile.mkdtemp(prefix=f".{PROGRAM}-", dir=nearest))
+    except OSError as error:
+        raise OSError(error.errno, f"{error.strerror}, so it cannot be written", str(out)) from None
+
+
+def _replaceable(
+    out: Path, names: Collection[str], inputs: Collection[Path], overwrite: bool
 ) -> list[str]:
-    """Return the earlier results in `out`, or refuse if writing `names` there would lose a file."""
-    if not _nearest_existing(out).is_dir():
-        raise ValueError(f"{_nearest_existing(out)} is not a folder. Choose another folder.")
+    """Return the earlier results in `out`, if nothing else would be lost."""
     earlier = _earlier_results(out)
     for name in [*earlier, *names]:
         path = out / name
@@ -47,46 +63,66 @@ def staged(
     # Renaming is atomic only within a file system, so the scratch folder is as near as can be.
     scratch = Path(tempfile.mkdtemp(prefix=f".{PROGRAM}-", dir=_nearest_existing(out)))
     new, old = scratch / "new", scratch / "old"
-    keep = False
     try:
         new.mkdir()
         yield new
-        names = sorted(os.listdir(new))
-        earlier = check_folder(out, names, inputs, overwrite=overwrite)  # It may have changed.
-        if not out.exists():
-            _create(out, new)
-            return
-        old.mkdir()
-        # The summary leaves first and arrives last, so that it only ever marks a whole set.
-        moves = [(out / name, old / name) for name in sorted(earlier, key=SUMMARY.__ne__)]
-        moves += [(new / name, out / name) for name in sorted(names, key=SUMMARY.__eq__)]
-        begun = []
-        try:
-            for move in moves:
-                begun.append(move)
-                os.replace(*move)
-        except BaseException:
-            keep = True  # If this fails too, the earlier results must survive somewhere.
-            for source, target in reversed(begun):
-                if not os.path.lexists(source):
-                    os.replace(target, source)
-            keep = False
-            raise
+        if not _create(out, new):
+            with _alone_in(out):  # Another save may have come first, or be under way.
+                _swap(out, _replaceable(out, os.listdir(new), inputs, overwrite), new, old)
+        shutil.rmtree(old, ignore_errors=True)
     finally:
-        if not keep:
+        # If undoing a swap has failed too, the earlier results must survive somewhere.
+        if not any(old.glob("*")):
             shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _create(out: Path, source: Path) -> None:
+def _swap(out: Path, earlier: list[str], new: Path, old: Path) -> None:
+    old.mkdir()
+    # The summary leaves first and arrives last, so that it only ever marks a whole set.
+    moves = [(out / name, old / name) for name in sorted(earlier, key=SUMMARY.__ne__)]
+    moves += [(new / name, out / name) for name in sorted(os.listdir(new), key=SUMMARY.__eq__)]
+    begun = []
+    try:
+        for move in moves:
+            begun.append(move)
+            os.replace(*move)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not os.path.lexists(source):
+                os.replace(target, source)
+        raise
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """Keep out other threads; and other processes, where the system can lock a folder."""
+    with _moving, ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                handle = os.open(folder, os.O_RDONLY)
+                stack.callback(os.close, handle)
+                fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+
+
+def _create(out: Path, source: Path) -> bool:
+    """Make `source` the folder `out`, unless there is one."""
+    if out.exists():
+        return False
     missing = [parent for parent in out.parents if not parent.exists()]
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         os.replace(source, out)
-    except BaseException:
+    except BaseException as error:
+        if isinstance(error, OSError) and out.is_dir():
+            return False
         for parent in missing:
             with suppress(OSError):
                 parent.rmdir()
         raise
+    return True
 
 
 def _nearest_existing(path: Path) -> Path:

@@ -101,6 +101,7 @@ class DesignTable:
         def place(index: int) -> str:
             return self.table.place(self.lines[paired[index]], column)
 
+        as_text |= column in self.table.of_labels
         is_numeric = not as_text and 2 * sum(map(numbers.is_number, cells)) >= len(cells)
         missing = numbers.missing_labels(set(cells))
         for index, cell in enumerate(cells):

@@ -74,7 +74,9 @@ def _group_descriptor(name: str, lines: list[Line], tags: list[str]) -> WordTabl
     variables = lines[tags.index("variables")][1][1:] if "variables" in tags else []
     inputs = [line for line, tag in zip(lines, tags, strict=True) if tag == "input"]
     rows = [(number, words[1:]) for number, words in inputs]
-    return WordTable(name, ["subject", "class", *variables], rows, is_model=True)
+    table = WordTable(name, ["subject", "class", *variables], rows, is_model=True)
+    table.of_labels = (1,)
+    return table
 
 
 def _data_table(name: str, lines: list[Line]) -> WordTable:

@@ -1,5 +1,7 @@
 """The subjects' data, paired with their design, and the test that it calls for."""
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,17 +11,28 @@ import pandas as pd
 
 from skfdrsmooth._doubt import Doubts
 from skfdrsmooth._subjects import design_checks
-from skfdrsmooth._subjects.clusters import clustered_rows
 from skfdrsmooth._subjects.data import per_node
+from skfdrsmooth._subjects.dependence import dependent_rows
 from skfdrsmooth._subjects.design import Design, describe_test, make_design
 from skfdrsmooth._subjects.fitting import fit_nodes
-from skfdrsmooth._subjects.variables import Variables, as_groups, read_variables
-from skfdrsmooth._wording import announce, fold, list_names, option, printable, spell_label
+from skfdrsmooth._subjects.serial import read_times
+from skfdrsmooth._subjects.variables import Variables, as_groups, as_slope_or_groups, read_variables
+from skfdrsmooth._wording import announce, fold, list_names, listed, option, printable, spell_label
 from skfdrsmooth.io._doubts import no_data, subjects
 from skfdrsmooth.io._given import Source
 from skfdrsmooth.io._study.design import DesignTable, Stack, read_design
-from skfdrsmooth.io._study.formula import Model, parse_formula, plain_model, term_columns
+from skfdrsmooth.io._study.formula import (
+    Model,
+    parse_formula,
+    plain_model,
+    term_columns,
+    tested_columns,
+)
+from skfdrsmooth.io._study.grammar import parts_of
+from skfdrsmooth.io._text.headers import matches
 from skfdrsmooth.io._values.statistics import Statistic
+
+_UNEVEN_MONTHS = 0.11  # February is this much shorter than March.
 
 
 class Question(NamedTuple):
@@ -27,18 +40,25 @@ class Question(NamedTuple):
 
     design: Source | None
     id: str | None
-    target: str | None
+    target: str | list[str] | None
     target_type: str | None
     confounds: list[str] | None
     contrast: list[str] | None
     formula: str | None
     repeated: str | None
+    time: str | bool | None  # a column; None for wherever it is plain, and False for never
 
-    def model(self) -> Model:
-        """Return the terms to test and to allow for."""
-        if self.formula is None:
-            return plain_model(self.target, self.confounds or [])
-        return parse_formula(self.formula, self.target, self.confounds or [])
+    def model(self, header: list[str] | None = None) -> Model:
+        """Return the terms to test and to allow for.
+
+        Without a formula, a target is a column's name. If the design's `header` has no such column,
+        it may be a sum of several.
+        """
+        targets, confounds = listed(self.target), self.confounds or []
+        is_sum = len(targets) == 1 and re.search(r"\s[-+*/]\s|^-|[*+]", targets[0])
+        if self.formula is None and not (is_sum and header and not matches(header, targets[0])):
+            return plain_model(targets, confounds)
+        return parse_formula(self.formula, targets, confounds)
 
 
 @dataclass(frozen=True)
@@ -52,6 +72,7 @@ class Study:
     paired_by: str | None  # Completes "They are paired with the design ...".
     pairing: list[list[str]]  # for each column of the pairing, its name and then its cells
     n_left_out: int = 0  # of the maps, by a contrast
+    time: pd.Series | None = None  # if the maps are one series
     statistic = Statistic("z")
 
     @property
@@ -89,17 +110,19 @@ class Study:
             "columns": columns,
             "subjects": rows,
             "n_maps": len(self.X),
+            "time": None if self.time is None else printable(str(self.time.name)),
             "n_left_out": self.n_left_out,
         }
 
 
 def open_design(question: Question, doubts: Doubts) -> DesignTable | None:
     """Read the design, if there is one."""
-    expected = [*question.model().columns, question.repeated][0]
+    named = [*question.model().columns, question.repeated, question.time]
+    expected = next((name for name in named if isinstance(name, str)), None)
     if question.design is None and expected is not None:
         asked = next(
             name
-            for name in ("formula", "target", "confounds", "repeated")
+            for name in ("formula", "target", "confounds", "repeated", "time")
             if getattr(question, name)
         )
         raise ValueError(f"{option(asked)} needs {option('design')}. Add that, or drop it.")
@@ -111,11 +134,12 @@ def make_study(
 ) -> Study:
     """Pair the subjects with their design, and check that it can be tested."""
     study = _pair(stack, table, question, doubts)
-    if question.repeated is None:
-        advice = (
-            f"Name the column of the design that says whose each is, with {option('repeated')}."
+    if question.repeated is None and question.time is None and study.time is None:
+        visits = f"name the design's column of subjects with {option('repeated')}."
+        series = (
+            f"If they follow one another, name their times with {option('time')}. Else {visits}"
         )
-        doubts.weigh(clustered_rows(study.X, study.design.basis, advice))
+        doubts.weigh(dependent_rows(study.X, study.design.basis, visits.capitalize(), series))
     return study
 
 
@@ -129,7 +153,7 @@ def _pair(stack: Stack, table: DesignTable | None, question: Question, doubts: D
         pairing = [["subject", *stack.names]]
         return Study(stack.X, variables, None, make_design(variables), None, pairing)
 
-    model = question.model()
+    model = question.model(table.table.header)
     used = _find_columns(table, model, question)
     person = table.table.find(question.repeated, "repeated") if question.repeated else None
     rows, id_column, by_id = table.pair(stack, question.id, list(used.values()), person)
@@ -144,16 +168,21 @@ def _pair(stack: Stack, table: DesignTable | None, question: Question, doubts: D
         is_compared = name == compared
         return labels.reset_index(drop=True) if is_compared else table.values(used[name], rows)
 
-    tested = term_columns(model.tested, column) if model.tested else []
+    tested, others = tested_columns(model, column)
     groups = None if person is None else table.values(person, rows, as_text=True)
-    others = []
     for term in model.others:
         columns = term_columns(term, column)
         # On the subjects' means, the target times a visit would be little but the target itself.
-        is_averaged_out = set(model.tested) < set(term) and _varies(columns, groups)
+        is_crossed = any(parts_of(each) < parts_of(term) for each in model.tested)
+        is_averaged_out = is_crossed and _varies(columns, groups)
         if not (tested and is_averaged_out and not _varies(tested, groups)):
             others += columns
-    is_computed = len(model.tested) > 1 or any(part.form == "computed" for part in model.tested)
+    factors = [factor for term in model.tested for factor in term]
+    is_computed = model.weights or len(factors) > 1 or any(f.form == "computed" for f in factors)
+    if is_computed:  # Arithmetic would hide a code from the checks that follow.
+        for name in dict.fromkeys(name for factor in factors for name in factor.columns):
+            if column(name).dtype.kind in "iuf":
+                doubts.weigh(design_checks.code_for_no_data(column(name)))
     variables = read_variables(
         len(rows),
         pd.concat(tested, axis=1) if tested else None,
@@ -173,7 +202,30 @@ def _pair(stack: Stack, table: DesignTable | None, question: Question, doubts: D
     if by_id:
         paired_by = f"by its column {pairing[1][0]!r}" if pairing[1][0] else "by its row names"
     n_left_out = len(stack.X) - len(kept)
-    return Study(X, variables, groups, make_design(variables), paired_by, pairing, n_left_out)
+    design, time = make_design(variables), None
+    if isinstance(question.time, str):
+        time = _as_times(table.values(table.table.find(question.time, "time"), rows))
+        read_times(time, design)
+    elif question.time is None and groups is None and variables.kind == "slope":
+        targets = [name for factor in factors for name in factor.columns]
+        time = next((column(n) for n in targets if _is_time_axis(column(n), question)), None)
+    return Study(X, variables, groups, design, paired_by, pairing, n_left_out, time)
+
+
+def _as_times(values: pd.Series) -> pd.Series:
+    """Read dates that a file has as text, if they are written year first."""
+    with suppress(ValueError):
+        return pd.to_datetime(values, format="ISO8601") if values.dtype.kind == "O" else values
+    return values
+
+
+def _is_time_axis(values: pd.Series, question: Question) -> bool:
+    """Say whether a target is the dimension that the maps lie along, or evenly spaced dates."""
+    if values.dtype.kind not in "iufmM" or not values.is_unique:
+        return False
+    steps = np.diff(np.sort(as_slope_or_groups(values)))
+    is_even = np.mean(abs(steps / np.median(steps) - 1) < _UNEVEN_MONTHS) > 0.5
+    return str(values.name) == question.id or (values.dtype.kind in "mM" and is_even)
 
 
 def _varies(columns: list[pd.Series], groups: pd.Series | None) -> bool:
@@ -189,7 +241,7 @@ def _find_columns(table: DesignTable, model: Model, question: Question) -> dict[
     for name in model.columns:
         setting = "confounds" if name in (question.confounds or ()) else "target"
         used[name] = table.table.find(name, "formula" if question.formula else setting)
-    terms = [model.tested, *model.others]
+    terms = [*model.tested, *model.others]
     plain = [used[t[0].columns[0]] for t in terms if len(t) == 1 and t[0].form != "computed"]
     if len(set(plain)) < len(plain):
         raise ValueError(
@@ -208,7 +260,7 @@ def _contrast(
     doubts: Doubts,
 ) -> tuple[str, pd.Series]:
     """Return the column that has the two groups, and the labels of the maps that are in them."""
-    candidates = [part.columns[0] for part in model.tested if part.form != "computed"]
+    candidates = [f.columns[0] for term in model.tested for f in term if f.form != "computed"]
     held: list[str] = []
     for name in candidates:
         cells = pd.Series([table.cells[used[name]][row] for row in rows], dtype=object)

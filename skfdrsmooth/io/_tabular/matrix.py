@@ -12,7 +12,7 @@ from skfdrsmooth._wording import announce, option
 from skfdrsmooth.graphs import grid_graph
 from skfdrsmooth.io._doubts import grids
 from skfdrsmooth.io._doubts.rows import sorted_by_results
-from skfdrsmooth.io._given import Given, Source
+from skfdrsmooth.io._given import Given, Source, is_a
 from skfdrsmooth.io._limits import MAX_TESTS, check_limit, check_room, check_tests, describe_shape
 from skfdrsmooth.io._reading import Format, Reading, Request
 from skfdrsmooth.io._screening import Claims, drop_background, drop_codes, score, settle
@@ -28,7 +28,9 @@ from skfdrsmooth.io._values import names
 def is_array(source: Source) -> bool:
     """Say whether the input is an array, in memory or in NumPy's format."""
     if isinstance(source, Given):
-        return isinstance(source.value, np.ndarray) or sparse.issparse(source.value)
+        return is_a(source.value, "numpy.ndarray", "dask.array.Array") or sparse.issparse(
+            source.value
+        )
     return source.suffix.lower() == ".npy"
 
 
@@ -38,10 +40,12 @@ def open_array(source: Source, *, has_subjects: bool = False) -> np.ndarray:
         return _open_npy(source, has_subjects)
     values = source.value
     _check_array(source.name, values.shape, values.dtype, has_subjects)
-    if sparse.issparse(values):
+    if not isinstance(values, np.ndarray):  # It is sparse, lazy or still on the disk.
         check_room(f"The values of {source.name}", math.prod(values.shape) * values.dtype.itemsize)
-        return values.toarray()
-    return np.asarray(values) if isinstance(values, np.matrix) else values
+    for load in ("compute", "to_memory", "toarray"):
+        values = getattr(values, load)() if hasattr(values, load) else values
+    # A subclass may have ways of its own: writing to a copy of AnnData's view changes the object.
+    return values if np.ma.isMA(values) else np.asarray(values)
 
 
 def _open_npy(path: Path, has_subjects: bool) -> np.ndarray:

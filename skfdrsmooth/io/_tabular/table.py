@@ -92,6 +92,7 @@ def read_table(table: Table, request: Request) -> Reading:
         described = "consecutive rows of the table"
     if used.group:
         described += f", within each {used.group.name}"
+        weigh(checks.split_group(placed.group_names, used.group.name))
     if not listed:
         weigh(_mixing(used, placed, adjacency, table.name))
     if not (listed or used.axes):

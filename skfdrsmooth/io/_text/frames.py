@@ -58,7 +58,10 @@ class _Texts(Sequence[Sequence[str]]):
         return len(self.parts)
 
     def __getitem__(self, index: Any) -> Any:
-        codes, labels = pd.factorize(self.parts[index])
+        try:
+            codes, labels = pd.factorize(self.parts[index])
+        except TypeError:  # The cells hold lists or the like.
+            codes, labels = pd.factorize(self.parts[index].map(str, na_action="ignore"))
         return np.array([*map(spell_label, labels), ""], dtype=object)[codes].tolist()
 
 

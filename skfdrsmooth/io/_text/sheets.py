@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skfdrsmooth._wording import announce
-from skfdrsmooth.io._limits import MAX_TESTS
+from skfdrsmooth.io._limits import MAX_COLUMNS, MAX_TESTS, check_limit
 from skfdrsmooth.io._text.numbers import is_number
 from skfdrsmooth.io._text.streams import TextFile, open_text
 
@@ -138,6 +138,7 @@ def read_sheet(
         sample = _sample(file, first_line, remarks=True)
     if not sample:
         raise ValueError(f"{path.name} is empty: it has no row of data.")
+    _check_header(sample[0], path.name)
     separators = hint[1] if hint else _SEPARATORS
     if not several_columns and not hint and _commas_are_decimal(sample):
         separators = separators.replace(",", "")
@@ -151,6 +152,15 @@ def read_sheet(
 def is_remark(text: str) -> bool:
     """Say whether a line is a comment, or an instruction to a genome browser."""
     return _REMARK.match(text) is not None
+
+
+def _check_header(line: str, name: str) -> None:
+    """Refuse too many names before any is looked at. A row of numbers may be longer."""
+    if len(line) > MAX_COLUMNS:
+        cells = re.split(r"[\s;,|]+", line.strip(), maxsplit=N_SAMPLED)[:-1]
+        n_columns = max(len(line.split()), *(line.count(mark) + 1 for mark in _SEPARATORS[:-1]))
+        if not any(is_number(cell.strip('"')) for cell in cells):
+            check_limit(f"The header of {name}", n_columns, "columns", MAX_COLUMNS, "Use .npy.")
 
 
 def _has_stray_quote(file: TextFile, separator: str, width: int) -> bool:
@@ -235,9 +245,16 @@ def _choose_separator(sample: list[str], separators: str) -> tuple[str, int]:
         score = n_equal / (1 + 3 * (len(widths) - start - n_equal) / n_equal)
         # Spaces are in titles and names too, so they must win clearly over a rival that gives
         # numbers. One that gives none is likelier part of a name, as in scaffold1|size5000.
-        if separator == " " and has_numbers:
+        # So is one that the header lacks, if it only ever stands inside words that line up.
+        if separator == " " and has_numbers and not _is_inside_words(chosen[0], rows):
             score /= 2
         if width > 1 and score > best:
             best, chosen = score, (separator, width)
             has_numbers = any(is_number(cell.strip()) for cells in rows[-20:] for cell in cells)
     return chosen
+
+
+def _is_inside_words(mark: str, rows: list[list[str]]) -> bool:
+    ends = {end for cells in rows for cell in cells for end in (cell[:1], cell[-1:])}
+    is_square = len({len(cells) for cells in rows}) == 1
+    return mark != "\t" and is_square and mark not in "".join(rows[0]) and mark not in ends

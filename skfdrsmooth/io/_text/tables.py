@@ -32,6 +32,7 @@ class Table(ABC):
     n_index_columns = 0  # The levels of a frame's index are its last columns.
     index_column: int | None = None  # if there is just one
     is_model = False  # whether each column is meant as a term
+    of_labels: tuple[int, ...] = ()  # the columns that the format says are never quantities
 
     @abstractmethod
     def batches(self) -> Iterator[Batch]:

@@ -1,0 +1,77 @@
+"""Notice rows that are not independent: a subject's visits, or a series in time."""
+
+import numpy as np
+from scipy import stats
+
+from skfdrsmooth._doubt import WARN, Doubt
+
+FEWEST, MOST = 12, 2000  # rows and nodes to examine
+# A gap between distances is plain if it is this share of the shorter one, or so many of the
+# distances' standard deviations.
+GAP_SHARE, GAP_DEVIATIONS = 0.5, 2.0
+# A weaker memory widens a trend's standard error by under a sixth.
+LEAST_CORRELATION, STANDARD_ERRORS = 0.15, 3.5
+
+
+def dependent_rows(
+    X: np.ndarray, basis: np.ndarray, for_clusters: str, for_series: str
+) -> Doubt | None:
+    """Look at what the model's `basis` leaves of X. The last two arguments are the advice."""
+    values = X[:, :: X.shape[1] // MOST + 1]
+    values = values[:, np.ptp(values, axis=0) > 0].astype(float, copy=False)  # and with no NaN
+    if min(values.shape) < FEWEST:
+        return None
+    values -= basis @ (basis.T @ values)
+    values = _unit(values[:MOST], 0).astype(np.float32)
+    return _clusters(values, for_clusters) or _series(values, basis[:MOST], for_series)
+
+
+def _series(residuals: np.ndarray, basis: np.ndarray, advice: str) -> Doubt | None:
+    """Notice if each row is more like the next than rows in a random order would be."""
+    products = residuals @ residuals.T / residuals.shape[1]
+    df = max(len(basis) - basis.shape[1], 1)
+    by_chance = -(basis[1:] * basis[:-1]).sum() / df
+    # In a series all neighbours are alike. A few alike pairs do not move the median.
+    excess = (len(basis) - 1) * np.median(np.diagonal(products, 1)) - by_chance
+    error = np.sqrt(len(basis)) * products[np.triu_indices(len(basis), 1)].std()
+    if excess < max(LEAST_CORRELATION, STANDARD_ERRORS * error):
+        return None
+    problem = (
+        f"Each row's noise has a serial correlation of {excess:.2f} with the next row's. The rows "
+        "are counted as independent, so the FDR may be far above its level."
+    )
+    return Doubt("serial", WARN, problem, advice)
+
+
+def _clusters(residuals: np.ndarray, advice: str) -> Doubt | None:
+    """Notice if most rows are in small, closed groups."""
+    # Differences between nodes drop the few broad patterns along which any rows may lie close.
+    values = _unit(np.diff(residuals, axis=1), 0)
+    values = _unit(values, 1)
+    distance = 1 - values @ values.T + 1e-6
+
+    # Each row's candidate cluster ends at the widest gap among the nearest quarter of the rows.
+    nearest = np.sort(distance, axis=1)[:, 1 : len(values) // 4 + 2]
+    deviation = stats.iqr(distance[np.triu_indices(len(values), 1)], scale="normal") + 1e-6
+    plain = np.minimum(GAP_SHARE * nearest[:, :-1], GAP_DEVIATIONS * deviation)
+    gaps = np.diff(nearest, axis=1) / plain
+    members = distance <= np.take_along_axis(nearest, gaps.argmax(axis=1)[:, None], axis=1)
+    _, cluster, n_agreeing = np.unique(
+        np.packbits(members, axis=1), axis=0, return_inverse=True, return_counts=True
+    )
+    cluster = cluster.ravel()
+    is_clustered = (n_agreeing[cluster] == members.sum(axis=1)) & (gaps.max(axis=1) > 1)
+    if is_clustered.mean() <= 0.5:
+        return None
+    first, second = np.flatnonzero(members[is_clustered.argmax()])[:2]
+    problem = (
+        f"{is_clustered.sum():,} rows come in {len(np.unique(cluster[is_clustered])):,} clusters "
+        f"of alike maps, such as rows {first} and {second}, as a subject's visits do. They are "
+        "counted as independent subjects, so the FDR may be far above its level."
+    )
+    return Doubt("clusters", WARN, problem, advice)
+
+
+def _unit(values: np.ndarray, axis: int) -> np.ndarray:
+    norms = np.linalg.norm(values, axis=axis, keepdims=True)
+    return np.divide(values, norms, out=values, where=norms > 0)
