@@ -31,10 +31,12 @@ def _series(residuals: np.ndarray, basis: np.ndarray, advice: str) -> Doubt | No
     products = residuals @ residuals.T / residuals.shape[1]
     df = max(len(basis) - basis.shape[1], 1)
     by_chance = -(basis[1:] * basis[:-1]).sum() / df
-    # In a series all neighbours are alike. A few alike pairs do not move the median.
-    excess = (len(basis) - 1) * np.median(np.diagonal(products, 1)) - by_chance
+    excess = np.trace(products, 1) - by_chance
     error = np.sqrt(len(basis)) * products[np.triu_indices(len(basis), 1)].std()
-    if excess < max(LEAST_CORRELATION, STANDARD_ERRORS * error):
+    # In a series most neighbours are alike, and not just a few pairs.
+    n_alike = np.count_nonzero(np.diagonal(products, 1) > by_chance / len(basis))
+    is_general = 2 * n_alike - len(basis) > 2 * np.sqrt(len(basis))
+    if excess < max(LEAST_CORRELATION, STANDARD_ERRORS * error) or not is_general:
         return None
     problem = (
         f"Each row's noise has a serial correlation of {excess:.2f} with the next row's. The rows "
