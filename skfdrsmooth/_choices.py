@@ -12,4 +12,4 @@ no-data-code stray-value repeated-value constant-background near-zero p-backgrou
 fractional-mask surface table axis-labels unused-pairs symmetric sorted unordered ungrouped
 several-tests degrees total-row edge-numbering isolated transposed id-column covariates mixed-maps
 repeated-subject pairing spelling numbered-groups many-groups missing-zeros
-unused-terms clusters serial gaps unmasked""".split()  # noqa: SIM905
+unused-terms clusters serial gaps unmasked circular filtered depth""".split()  # noqa: SIM905

@@ -12,6 +12,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skfdrsmooth._method.outcome import Outcome
+from skfdrsmooth._method.thresholds import benjamini_hochberg
 from skfdrsmooth._subjects.bounds import bounds_of
 from skfdrsmooth._subjects.selector import SelectSmoothFDR
 from skfdrsmooth._voxels import affine_in_mm, to_millimetres, voxel_volume
@@ -50,11 +51,16 @@ def region_table(model: Any, *, coordinates: ArrayLike | None = None) -> pd.Data
         ``mean_posterior``, ``expected_false``
             The mean of the posteriors, and the expected number of false discoveries. Under the
             posterior rule, that is the sum of 1 - posterior. Under any other, the posteriors make
-            no claim about errors, and the number is at most q R: q is the region's largest
-            q-value, and R counts the tests of the whole map whose q-value is at most q.
+            no claim about errors, and this is only a loose upper bound, q R: q is the region's
+            largest q-value, and R counts the tests of the whole map whose q-value is at most q.
         ``at_least_true``
             So many of its tests are real, with 95% confidence for all the regions together. It is
             the bound of :func:`true_discovery_bounds`, or for a selector one from its resampling.
+        ``qvalue``
+            Of the regions at which this is at most 0.05, on average at most 5% are false. A false
+            region has no test with an effect of its sign.
+        ``peak_qvalue``; for a selector, ``mean_effect`` and ``peak_effect``
+            The peak's own q-value, and the effect over the region and at its peak.
 
     Examples
     --------
@@ -82,15 +88,24 @@ def region_table(model: Any, *, coordinates: ArrayLike | None = None) -> pd.Data
 
 
 class Regions:
-    """The regions of a fit, and their peaks. `positions` gives a point for each node."""
+    """The regions of a fit, and their peaks. `positions` gives a point for each node.
 
-    def __init__(self, outcome: Outcome, positions: Callable[[np.ndarray], np.ndarray]) -> None:
+    `bridges` gives pairs of discoveries, as places in `nodes`, to join beside the graph's.
+    """
+
+    def __init__(
+        self,
+        outcome: Outcome,
+        positions: Callable[[np.ndarray], np.ndarray],
+        bridges: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
+    ) -> None:
         self.outcome = outcome
         self.nodes = np.flatnonzero(outcome.discoveries)
         self.u = outcome.u[self.nodes]
         self.points = positions(self.nodes)
         self.edges = self._edges_of_one_sign()
-        group, height = self._components(self.edges), abs(self.u)
+        joined = np.hstack([self.edges, bridges(self.nodes, self.u < 0)]) if bridges else self.edges
+        group, height = self._components(joined), abs(self.u)
         tallest = np.zeros(group.max(initial=-1) + 1)
         np.maximum.at(tallest, group, height)
         # Numbered from 1 by falling size.
@@ -115,15 +130,20 @@ class Regions:
         by_posterior = self.outcome.posteriors_count_errors
         table["expected_false"] = null_mass if by_posterior else self._bound_on_false(size)
         table["at_least_true"] = bounds_of(self.outcome, self.labels)
-        return pd.DataFrame(table)
+        effect, at = self.outcome.effect, self.nodes[peaks]
+        added = {"qvalue": self._qvalues(len(size)), "peak_qvalue": self.outcome.qvalues[at]}
+        if effect is not None:
+            added["mean_effect"] = np.bincount(self.region - 1, effect[self.nodes]) / size
+            added["peak_effect"] = effect[at]
+        return pd.DataFrame(table | {unused_name(name, table): added[name] for name in added})
 
     def subpeaks(
         self, places: Callable[[np.ndarray], pd.DataFrame], apart: float | None
     ) -> pd.DataFrame:
         """Return the highest local peaks of each region, after its own, that lie this far apart."""
-        if apart is None and self.edges.size:
+        if apart is None:
             steps = np.linalg.norm(np.subtract(*self.points[self.edges]), axis=1)
-            apart = _SUBPEAKS_APART_IN_STEPS * float(np.median(steps))
+            apart = _SUBPEAKS_APART_IN_STEPS * float(np.median(steps)) if len(steps) else 0.0
         chosen = []
         for rest in np.split(self.summits, np.flatnonzero(np.diff(self.region[self.summits])) + 1):
             for _ in range(MAX_SUBPEAKS if len(rest) > 1 else 0):
@@ -163,6 +183,25 @@ class Regions:
         order = np.lexsort((np.linalg.norm(self.points - middle[tie], axis=1), tie))
         summits = order[np.cumsum(size) - size][is_summit]
         return summits[np.lexsort((-size[is_summit], -height[summits], self.region[summits]))]
+
+    def _qvalues(self, n_regions: int) -> np.ndarray:
+        """Divide the false regions to expect at each region's strength by the regions that have it.
+
+        Among m tests, m x nulls are expected to have a weighted p below x. They can supply at most
+        m x / k regions with k such tests. As in Simes's test, each region takes its best k.
+        """
+        n_tests, qvalues = np.count_nonzero(~np.isnan(self.outcome.z)), np.ones(n_regions)
+        for rank in self.outcome.ranks[:, self.nodes]:
+            order = np.lexsort((rank, self.region))
+            region = self.region[order]
+            k = np.arange(1, len(order) + 1) - np.searchsorted(region, region)
+            expected = np.full(n_regions, np.inf)
+            np.minimum.at(expected, region - 1, n_tests * rank[order] / k)
+            if n_regions:
+                qvalues = np.minimum(
+                    qvalues, benjamini_hochberg(np.minimum(expected / n_regions, 1))
+                )
+        return qvalues
 
     def _bound_on_false(self, size: np.ndarray) -> np.ndarray:
         """Bound a region's false discoveries by those of the least level that finds all of it."""

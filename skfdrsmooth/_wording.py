@@ -67,6 +67,12 @@ def list_names(names: Sequence[str]) -> str:
     return f"{listed} and {n_more:,} more" if n_more > 0 else listed
 
 
+def list_some(labels: Any, most: int = 8) -> str:
+    """List a few labels, for a cell of a table."""
+    n_more = len(labels) - most
+    return ", ".join(map(str, labels[:most])) + (f" and {n_more:,} more" if n_more > 0 else "")
+
+
 def listed(given: Any) -> list[Any]:
     """Return a setting that takes one value or several, as a list."""
     if given is None:

@@ -118,8 +118,8 @@ def test_a_table_keeps_its_rows_columns_and_spelling(tmp_path):
     path = table(tmp_path, fips=ids, Prior="NA", z=Z)
     summary, model = analyse(path, "--column", "z"), FDRSmoother(chain_graph(200)).fit(Z)
     lines = (tmp_path / "out" / "results.csv").read_text().splitlines()
-    assert lines[0] == "fips,Prior,z,discovery,prior_2,posterior,qvalue"
-    assert [line.rsplit(",", 4)[0] for line in lines] == path.read_text().splitlines()
+    assert lines[0] == "fips,Prior,z,discovery,prior_2,posterior,qvalue,region"
+    assert [line.rsplit(",", 5)[0] for line in lines] == path.read_text().splitlines()
     assert summary["result_columns"]["prior"] == "prior_2"
     np.testing.assert_array_equal(output(tmp_path)["discovery"], model.discoveries_)
     np.testing.assert_allclose(output(tmp_path)["prior_2"], model.prior_)

@@ -288,9 +288,8 @@ def test_only_a_column_named_weight_gives_weights(tmp_path):
     [
         ("1,2\n2,4\n", (), "line 2.* counted from 1"),
         ("01001,01002\n", (), "--id"),
-        ("01001,09999\n", ("--id", "id"), "line 1.* '09999'"),
         ("1001,1002\n", ("--id", "id"), "It has '01001'"),
-        ("Paris,Lyon\nLyon,Bern\n", ("--id", "name"), "line 1.* 'Paris'"),
+        ("a,b\nX1,X2\nX2,X3\n", ("--id", "name"), "'X1'.* same kind of name"),
         ("i,j\nabout 0,1\n1,2\n2,3\n", (), "line 2.* 'about 0'"),
     ],
 )

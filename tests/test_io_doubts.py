@@ -31,6 +31,8 @@ X = NOISE.reshape(64, 64)[:12]
 IDS, GROUPS = [f"sub-{number:02}" for number in range(12)], ["a", "b"] * 6
 VISITS = X.repeat(2, axis=0) + 0.4 * NOISE.reshape(64, 64)[-24:]
 HEAD = np.diag([12.0, 12, 12, 1])
+FILTERED = NOISE[abs(NOISE * np.exp(NOISE[::-1] / 2)) > 0.8]
+COUNTS = np.random.default_rng(0).poisson(np.outer([1, 1.5] * 6, np.exp(4 + 1.5 * X[0])))
 GENOME = {"chrom": "CHR", "pos": "BP", "z": "Z"}
 
 
@@ -277,6 +279,17 @@ CASES = [
             VISITS, {"group": np.repeat(GROUPS, 2), "who": np.repeat(IDS, 2)}, repeated="who"
         ),
     ),
+    Case("filtered", lambda: rows({"z": FILTERED}), lambda: rows({"z": NOISE.ravel()})),
+    Case(
+        "filtered",
+        lambda: rows({"p": two_sided(FILTERED)}, statistic="p"),
+        lambda: rows({"p": two_sided(NOISE.ravel())}, statistic="p"),
+    ),
+    Case(
+        "depth",
+        lambda: subjects(COUNTS, {"group": GROUPS}),
+        lambda: subjects(np.log2((COUNTS.T + 0.5) / COUNTS.sum(axis=1)).T, {"group": GROUPS}),
+    ),
     Case("serial", series, {"time": "day"}),
     Case("gaps", partial(tiles, 0.9999), partial(tiles, 1)),
     Case("unmasked", head, lambda: head(mask=nibabel.Nifti1Image(1.0 * BRAIN, HEAD))),
@@ -313,7 +326,7 @@ def test_every_check_has_a_case_and_a_row_in_the_manual():
     manual = (Path(__file__).parents[1] / "doc" / "files.rst").read_text(encoding="utf-8")
     listed = re.findall(r"^   ``([\w-]+)`` \| ", manual, re.MULTILINE)
     assert listed == CHECKS
-    assert {case.check for case in CASES} == set(CHECKS)
+    assert {case.check for case in CASES} == set(CHECKS) - {"circular"}  # The fit makes that one.
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.check)

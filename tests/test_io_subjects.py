@@ -58,10 +58,9 @@ def test_a_shuffled_design_is_matched_by_id_and_the_results_are_scipys(capsys):
     by_bh = stats.false_discovery_control(test.pvalue.ravel()) <= 0.1
     assert (summary["n_subjects"], summary["n_discoveries_bh"]) == (12, by_bh.sum())
     largest = pd.read_csv("out/regions.csv").iloc[0]
-    assert largest.index[-1] == "at_least_true"
-    assert 20 < largest.iloc[-1] <= 27
+    assert 20 < largest["at_least_true"] <= 27
     page = " ".join(Path("out/report.html").read_text(encoding="utf-8").split())
-    assert f"At least {largest.iloc[-1]:.0f} of the largest region" in page
+    assert f"At least {largest['at_least_true']:.0f} of the largest region" in page
     assert " of 3, a rate of " in page
     assert "<b>" not in page
 

@@ -41,7 +41,8 @@ def test_regions_split_at_a_change_of_sign_and_come_largest_first():
         "expected_false": [0.45, 0.3, 0],
         "at_least_true": [3, 2, 1],  # Each p is below 0.05 / 6.
     }
-    pd.testing.assert_frame_equal(region_table(by_hand()), pd.DataFrame(expected))
+    table = region_table(by_hand())
+    pd.testing.assert_frame_equal(table.iloc[:, : len(expected)], pd.DataFrame(expected))
 
 
 @pytest.mark.filterwarnings("ignore:The z-scores do not fit the null")

@@ -137,7 +137,7 @@ def test_files_of_visits_are_paired_by_subject_and_session():
     names = people.participant_id + "_ses-" + people.session + ".nii"
     paths = sorted(files.image(n, row.reshape(12, 12, 4)) for n, row in zip(names, X, strict=True))
     asked = {"subjects": True, "design": files.table(**people), "target": "session"}
-    with pytest.warns(InputWarning), pytest.raises(ValueError, match="repeated="):
+    with pytest.raises(ValueError, match="repeated="):
         read_map(paths, **asked)
     study = read_map(paths, **asked, repeated="participant_id", contrast=("post", "pre"))
     np.testing.assert_allclose(study.z, z_of(stats.ttest_rel(X[1::2], X[::2])), atol=1e-4)

@@ -4,15 +4,16 @@ from typing import Any
 
 from sklearn.base import clone
 
-from skfdrsmooth._analysis import subjects
+from skfdrsmooth._analysis import alleles, subjects
 from skfdrsmooth._analysis.results import Results
 from skfdrsmooth._checks import check_integer, check_number
 from skfdrsmooth._estimators.smoother import FDRSmoother
 from skfdrsmooth._estimators.transformers import AltEstimator, NullEstimator
 from skfdrsmooth._warn import recorded_warnings
-from skfdrsmooth._wording import announce, whole_call
+from skfdrsmooth._wording import announce, listed, option, whole_call
 from skfdrsmooth.io import Map, read_map
 from skfdrsmooth.io._output.findings import Findings
+from skfdrsmooth.io._reading import Reading
 from skfdrsmooth.io._values.statistics import alternative_for
 
 
@@ -21,6 +22,8 @@ def analyze(
     *,
     fdr: float = 0.1,
     smoother: FDRSmoother | None = None,
+    effect_threshold: float | None = None,
+    merge_within: float | None = None,
     audit: int = 0,
     n_resamples: int | None = None,
     n_jobs: int | None = None,
@@ -39,6 +42,11 @@ def analyze(
         The false discovery rate to hold.
     smoother : FDRSmoother, optional
         Holds any other setting of the fit. A copy is given the graph, the side and the level.
+    effect_threshold : float, optional
+        With subjects, the null is an effect no larger than this, in the units of the effect.
+    merge_within : float, optional
+        Discoveries of one sign that are at most this far apart, in the units of `position`, are one
+        region. It changes no test.
     audit : int, default=0
         With subjects, repeat the analysis on this many maps of their noise alone, as
         :func:`audit_fdr` does. Each costs a fit.
@@ -73,32 +81,56 @@ def analyze(
     fdr, audit = check_number("fdr", fdr, 0, 1), check_integer("audit", audit, 0)
     if smoother is not None and not isinstance(smoother, FDRSmoother):
         raise ValueError(f"smoother must be an FDRSmoother, not {type(smoother).__name__}.")
+    if "covariates" in keywords:
+        raise TypeError(
+            "covariates= could mean two things. Pass what is known of each subject as confounds=, "
+            "and what is known of each test as prior_covariates=."
+        )
     if isinstance(data, Map) and keywords:
         raise ValueError(f"This map has been read. Give {next(iter(keywords))}= to read_map.")
+    own = {"effect_threshold": effect_threshold, "merge_within": merge_within}
+    own = {k: v if v is None else check_number(k, v, 0, closed=True) for k, v in own.items()}
+    own |= {"audit": audit or None, "n_resamples": n_resamples}
     tests = data if isinstance(data, Map) else read_map(data, **keywords)
-    reading, study = tests._reading, tests._reading.study
-    if study is None and (audit or n_resamples is not None):
-        what = "The audit resamples" if audit else "n_resamples counts resamples of"
-        raise ValueError(f"{what} subjects, so it needs subjects=True.")
+    reading, study, covariates = tests._reading, tests._reading.study, tests.prior_covariates
+    _check_applies(own, reading)
 
     with recorded_warnings() as said:
-        model = _prepare(smoother, tests, fdr, n_jobs, random_state)
+        model, fold = _prepare(smoother, tests, fdr, n_jobs, random_state), False
         if study is None:
-            fitted = model.fit(tests.z)
+            z, fold = alleles.prepare(model, tests)
+            # A subclass's fit may not take covariates.
+            fitted = model.fit(
+                z, **({} if covariates is None else {"prior_covariates": covariates})
+            )
         else:
-            fitted = subjects.select(model, study, n_resamples, random_state)
-        findings = Findings(reading, fitted)
+            parameters = {"n_resamples": n_resamples, "effect_threshold": effect_threshold or 0.0}
+            fitted = subjects.select(
+                model, study, covariates, random_state=random_state, **parameters
+            )
+        findings = Findings(reading, fitted, merge_within, fold)
         findings.summary["n_discoveries_no_graph"] = findings.smoother._count_without_graph()
         if study is not None and audit:
-            findings.summary["audit"] = subjects.audit(fitted, study, audit)
+            findings.summary["audit"] = subjects.audit(fitted, study, covariates, audit)
 
     summary, given = findings.summary, reading.settings | {"fdr": fdr, "smoother": smoother}
-    given |= {"audit": audit or None, "n_resamples": n_resamples, "random_state": random_state}
-    summary["settings"] |= _settings_of(model) | {"audit": audit if study else None}
-    summary["settings"]["n_resamples"] = n_resamples
+    given |= own | {"random_state": random_state}
+    summary["settings"] |= _settings_of(model) | own | {"audit": audit if study else None}
     summary["command"] = whole_call(given.pop("input"), given, "analyze")
     summary["warnings"] = list(dict.fromkeys(map(str, [*reading.warnings, *said])))
     return Results(findings, fitted)
+
+
+def _check_applies(own: dict[str, Any], reading: Reading) -> None:
+    for name in ("audit", "n_resamples", "effect_threshold"):
+        if own[name] is not None and reading.study is None:
+            raise ValueError(
+                f"{option(name)} is for subjects' data, so it needs {option('subjects', True)}."
+            )
+    if own["merge_within"] is not None and reading.layout.line() is None:
+        raise ValueError(
+            f"{option('merge_within')} measures along a line, so it needs {option('position')}."
+        )
 
 
 def _prepare(
@@ -111,6 +143,8 @@ def _prepare(
     if model.fdr not in (fdr, FDRSmoother().fdr):
         announce(f"The level is {fdr:g}, not the smoother's.", f"Pass fdr={model.fdr:g} for that.")
     side = tests._reading.settings["side"]
+    if tests.prior_covariates is not None:
+        model.trust = [*listed(model.trust), *listed(tests._reading.settings["trust"])]
     if isinstance(model.alternative, AltEstimator) and model.alternative.side == "both":
         model.set_params(alternative__side=tests.side)
     model.set_params(alternative=alternative_for(model, side, tests._reading.tests.signed))

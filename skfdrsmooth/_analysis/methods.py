@@ -11,12 +11,17 @@ REFERENCES = {
     "Benjamini and Hochberg, 1995": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society, Series B, 57, 289-300.",
+    "Benjamini and Yekutieli, 2005": "Benjamini, Y. and Yekutieli, D. (2005). False discovery "
+    "rate-adjusted multiple confidence intervals for selected parameters. Journal of the American "
+    "Statistical Association, 100, 71-81.",
     "Blanchard and others, 2020": "Blanchard, G., Neuvial, P. and Roquain, E. (2020). Post hoc "
     "confidence bounds on false positives using reference families. Annals of Statistics, 48, "
     "1281-1303.",
     "Guillaume and others, 2014": "Guillaume, B., Hua, X., Thompson, P. M., Waldorp, L. and "
     "Nichols, T. E. (2014). Fast and accurate modelling of longitudinal and repeated measures "
     "neuroimaging data. NeuroImage, 94, 287-302.",
+    "McCarthy and Smyth, 2009": "McCarthy, D. J. and Smyth, G. K. (2009). Testing significance "
+    "relative to a fold-change threshold is a TREAT. Bioinformatics, 25, 765-771.",
     "Rosenblatt and others, 2018": "Rosenblatt, J. D., Finos, L., Weeda, W. D., Solari, A. and "
     "Goeman, J. J. (2018). All-resolutions inference for brain imaging. NeuroImage, 181, 786-796.",
     "Smyth, 2004": "Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing "
@@ -30,6 +35,7 @@ REFERENCES = {
     "False discovery rate smoothing. Journal of the American Statistical Association, 113, "
     "1156-1171. arXiv:1411.6144.",
 }
+_FOLDED = "The sign of an effect depends on the allele that is counted, so only its size was used."
 
 
 def methods_paragraph(findings: Findings) -> str:
@@ -43,10 +49,10 @@ def methods_paragraph(findings: Findings) -> str:
     sentences = [
         opening,
         *_input(findings),
-        _side(summary["settings"]["side"], reading.tests.signed),
+        _FOLDED if findings.is_folded else _side(summary["settings"]["side"], reading.tests.signed),
         f"Neighbours were {reading.neighbours}.",
         *map(printable, findings.outcome.sentences),
-        *_outcome(summary),
+        *_outcome(summary, findings.outcome.interval is not None),
     ]
     return " ".join(sentences)
 
@@ -59,8 +65,11 @@ def references(paragraph: str) -> list[str]:
 def _input(findings: Findings) -> list[str]:
     settings, study, said = findings.summary["settings"], findings.reading.study, []
     if study:
-        n_left_out = study.n_left_out
-        return [f"We left out {count(n_left_out, 'map')} of other groups."] if n_left_out else []
+        if settings["where"]:
+            said.append(f"Only the maps with {' and '.join(settings['where'])} were used.")
+        if study.n_left_out:
+            said.append(f"We left out {count(study.n_left_out, 'map')} of other groups.")
+        return said
     if settings["where"]:
         said.append(f"Only the rows with {' and '.join(settings['where'])} were tests.")
     if settings["se"]:
@@ -85,7 +94,7 @@ def _side(side: str, signed: bool) -> str:
     )
 
 
-def _outcome(summary: dict[str, Any]) -> list[str]:
+def _outcome(summary: dict[str, Any], has_intervals: bool) -> list[str]:
     same = (
         "on the unmoderated p-values, with the same" if summary["design"] else "with the same null,"
     )
@@ -96,6 +105,17 @@ def _outcome(summary: dict[str, Any]) -> list[str]:
         f"{summary['n_discoveries_bh']:,}."
     ]
     if summary["n_regions"]:
+        if has_intervals:
+            said.append(
+                "Intervals for the discoveries held the false coverage rate at the same level "
+                "(Benjamini and Yekutieli, 2005)."
+            )
+        if within := summary["settings"].get("merge_within"):
+            said.append(f"Discoveries at most {within:,.12g} apart were one region.")
+        said.append(
+            "Each region's q-value came from Simes's combination of its weighted p-values, "
+            "corrected for all the tests."
+        )
         source = "resampling (Blanchard and others, 2020)"
         if not summary["design"]:
             source = "all-resolutions inference (Rosenblatt and others, 2018), which assumes "

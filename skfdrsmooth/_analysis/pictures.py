@@ -13,8 +13,11 @@ from skfdrsmooth.io._reading import Scene
 from skfdrsmooth.plotting import DensityDisplay, MapDisplay, PathDisplay, _brain
 from skfdrsmooth.plotting._common import z_styles
 from skfdrsmooth.plotting._genome import draw_manhattan
+from skfdrsmooth.plotting._waves import draw_waves
 
-_DRAWING = r"matplotlib|mpl_toolkits|nilearn|geopandas|skfdrsmooth\.(plotting|_analysis\.pictures)"
+_DRAWING = (
+    r"matplotlib|mpl_toolkits|nilearn|geopandas|mne|skfdrsmooth\.(plotting|_analysis\.pictures)"
+)
 
 
 def draw_pictures(findings: Findings, min_size: int) -> dict[str, str]:
@@ -26,7 +29,7 @@ def draw_pictures(findings: Findings, min_size: int) -> dict[str, str]:
         return {}
     outcome, scene = findings.outcome, findings.reading.layout.scene()
     shown = np.append(False, findings.regions["size"] >= min_size)[findings.labels]
-    marked, signed = shown & findings.missed_by_bh, findings.reading.tests.signed
+    marked, signed = shown & findings.missed_by_bh, findings.signed
     # What the plotting libraries have to say is not about the user's data.
     with ignoring(module=_DRAWING):
         try:
@@ -38,9 +41,14 @@ def draw_pictures(findings: Findings, min_size: int) -> dict[str, str]:
             figures["manhattan"] = _figure()
             along = (values[scene.order] for values in (outcome.u, outcome.prior, shown, marked))
             draw_manhattan(figures["manhattan"], scene.genome, *along, signed=signed)
+        if scene.waves is not None:
+            figures["waves"] = _figure()
+            has_effect = signed and findings.effect is not None
+            values, name = (findings.effect, "Effect") if has_effect else (outcome.z, "z")
+            draw_waves(figures["waves"], scene.waves, np.asarray(values), shown, name)
         if (scene.layout or scene.drawing) and "meshes" not in figures:
             display = MapDisplay(
-                z=outcome.z,
+                z=outcome.u if findings.is_folded else outcome.z,
                 prior=outcome.prior,
                 discoveries=shown,
                 marked=marked,

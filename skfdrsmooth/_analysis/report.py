@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skfdrsmooth._analysis.methods import references
-from skfdrsmooth._wording import count, listed, percent, printable
+from skfdrsmooth._wording import count, list_some, listed, percent, printable
 from skfdrsmooth.io._output.findings import Findings
 
 MAX_REGIONS, FEW_REGIONS = 25, 5
@@ -25,6 +25,8 @@ _HEADINGS = {
     "peak_structure": "Structure",
     "missed_by_bh": "Missed by BH",
     "at_least_true": "Real, at least",
+    "qvalue": "Region q",
+    "peak_qvalue": "Peak q",
 }
 
 
@@ -46,7 +48,9 @@ def render(findings: Findings, pictures: dict[str, str]) -> str:
         name=name,
         references=references(summary["methods"]),
         claimed=claimed.head(1).to_dict("records"),
-        signed=reading.tests.signed,
+        signed=findings.signed,
+        has_negative=bool((findings.outcome.u[findings.missed_by_bh] < 0).any()),
+        is_folded=findings.is_folded,
         units=reading.units,
         n_missed=int(findings.missed_by_bh.sum()),
         n_large=len(large),
@@ -78,6 +82,8 @@ def outcome(findings: Findings) -> list[str]:
         lines = [f"Tested {n_tests:,} {reading.units}{others}.", findings.outcome.description]
         if n_left_out := reading.study.n_left_out:
             lines.append(f"The contrast leaves out {count(n_left_out, 'map')} of other groups.")
+        if where := summary["settings"]["where"]:
+            lines.append(f"Only the maps with {' and '.join(where)} are used.")
         if reading.study.paired_by:
             lines.append(f"The maps are paired with the design {reading.study.paired_by}.")
     else:
@@ -91,11 +97,24 @@ def outcome(findings: Findings) -> list[str]:
         f"({count(summary['n_regions'], 'region')})",
     ]
     if (n_without := summary["n_discoveries_no_graph"]) is not None:
-        lines.append(f"  Without smoothing   {n_without:,}")
+        label = "With one prior" if summary["covariates"] else "Without smoothing"
+        lines.append(f"  {label:20}{n_without:,}")
     lines.append(f"  Benjamini-Hochberg  {summary['n_discoveries_bh']:,}")
+    lines += [covariate_sentence(each) for each in summary["covariates"]]
     if summary["audit"]:
         lines.append(audit_sentence(summary["audit"], fdr))
     return list(map(printable, lines))
+
+
+def covariate_sentence(covariate: dict[str, Any]) -> str:
+    """Say what a covariate of the prior did."""
+    if not covariate["kept"]:
+        return f"The covariate {covariate['name']} explained no more than chance, and was not used."
+    return (
+        f"By the covariate {covariate['name']}, the odds of a signal are "
+        f"{covariate['odds_ratio']:,.1f} times as high where it is {covariate['most']} as where it "
+        f"is {covariate['least']}."
+    )
 
 
 def audit_sentence(audit: dict[str, Any], fdr: float) -> str:
@@ -119,6 +138,7 @@ def _template(name: str) -> jinja2.Template:
         "count": count,
         "thousands": "{:,}".format,
         "audit_sentence": audit_sentence,
+        "covariate_sentence": covariate_sentence,
     }
     return environment.from_string(resources.files(__package__).joinpath(name).read_text("utf-8"))
 
@@ -126,7 +146,7 @@ def _template(name: str) -> jinja2.Template:
 def _columns_to_show(findings: Findings, regions: pd.DataFrame) -> pd.DataFrame:
     """Keep one claim about each region's errors, and say each place once."""
     hidden = {"expected_false", "mean_posterior"}
-    if not findings.reading.tests.signed:  # A plus would pass for the direction of the effect.
+    if not findings.signed:  # A plus would pass for the direction of the effect.
         hidden.add("sign")
     if {"start", "end"} <= set(regions):
         genome = findings.reading.layout.scene().genome
@@ -165,6 +185,11 @@ def _cells(name: str, column: pd.Series) -> list[str]:
     if name == "peak_zscore":
         column = column.where(abs(column) < _INFINITE_Z, column * np.inf)
         return [f"{z:.2f}".replace("inf", "∞") for z in column]
+    if name.endswith(("qvalue", "_effect")) and column.dtype.kind == "f":
+        digits = 2 if name.endswith("qvalue") else 3
+        return [f"{value:.{digits}g}" for value in column]
+    if name in ("genes", "names"):
+        return [list_some(str(cell).split("; ")) for cell in column]
     if column.dtype.kind == "f":
         digits = 1 if name.endswith(("_mm", "_mm3")) else 4
         return ["" if pd.isna(value) else f"{round(value, digits) + 0:.12g}" for value in column]

@@ -40,6 +40,13 @@ class Results(StoredMixin):
         The fitted probability of a signal at each place.
     effect
         With subjects, the mean, the difference or the slope. For one map it is None.
+    se
+        The effect's standard error, if it has a sign; and else None.
+    interval
+        A pair of maps: the effect's lower and upper limit at each discovery, and NaN elsewhere. On
+        average, at most the level's share of these intervals miss. It is None if `se` is.
+    region
+        Each test's region, as it is numbered in `regions`, and 0 elsewhere.
     regions : pandas.DataFrame
         A row for each connected group of discoveries, as in ``regions.csv``.
     summary : dict
@@ -53,20 +60,27 @@ class Results(StoredMixin):
     Text that a spreadsheet would run as a formula gets a leading apostrophe. An infinite z is
     written as a million.
 
-    ``discoveries``, ``prior``, ``posterior``, ``qvalue``; for subjects, ``effect`` and ``zscore``
-        These are maps. ``discoveries`` holds the signed z where discovered, and else 0. A volume
+    ``discoveries``, ``prior``, ``posterior``, ``qvalue`` and ``region``
+        These are maps. Subjects add ``effect`` and ``zscore``, and for an effect with a sign
+        ``se``, ``interval_lower`` and ``interval_upper``.
+        ``discoveries`` holds the signed z where discovered, and else 0. A volume
         gives ``.nii.gz``, a surface ``.func.gii``, CIFTI ``.dscalar.nii``, and a matrix ``.csv``
         unless it has three dimensions. MGH, AFNI and ``.npy`` also come back in their own format.
         A field's maps are the variables of ``results.nc``.
     ``results.csv``
         This takes their place for a table. It has the table's own rows and columns, and then
-        ``discovery``, ``prior``, ``posterior`` and ``qvalue``. A name that is taken gets a number.
+        ``discovery``, ``prior``, ``posterior``, ``qvalue`` and ``region``.
+        A name that is taken gets a number.
         For subjects in a table, for AnnData and for MNE, it has a row for each test. Shapes also
         give ``results.gpkg``.
     ``regions.csv``
         This has the columns of :func:`region_table`, with each peak in the input's own terms and
         counted from 0. It adds the region's extent, any atlas's ``label``, and ``missed_by_bh``,
-        the number of discoveries that Benjamini-Hochberg does not make.
+        the number of discoveries that Benjamini-Hochberg does not make. It lists the region's
+        ``genes`` if the table or `sites` has them, or else a network's ``names``.
+    ``regions.bed``
+        For tests with a chromosome and a position, this has each region in BED format. Positions
+        in a table are taken to count from 1. The score is -10 log10 of the region's q-value.
     ``subpeaks.csv``
         This has up to three more peaks of each region, at least 8 mm or four steps apart.
     ``report.html``
@@ -82,6 +96,8 @@ class Results(StoredMixin):
           Benjamini-Hochberg's, with the same null, side and level, on the z-scores of `z`.
         - ``n_discoveries_no_graph`` counts what the same rule finds in the same p-values, with
           one prior and equal weights. Only what lies beyond it was gained by smoothing.
+        - ``n_discoveries_above_level`` counts those whose uncorrected p is above the level.
+        - ``covariates`` says what each did, as ``covariates_`` of :class:`FDRSmoother` does.
         - ``design`` has the ``test`` in words, and the pairing of the maps with their rows.
         - ``audit`` has the ``rate``, its 95% ``interval``, and each null map's ``n_discoveries``.
         - ``warnings`` lists the messages. ``doubts`` has each check that fired, with its
@@ -106,7 +122,16 @@ class Results(StoredMixin):
 
     regions: pd.DataFrame
     summary: dict[str, Any]
-    _holders_of_tables = ("z", "qvalues", "discoveries", "prior", "effect")
+    _holders_of_tables = (
+        "z",
+        "qvalues",
+        "discoveries",
+        "prior",
+        "effect",
+        "se",
+        "interval",
+        "region",
+    )
 
     def __init__(self, findings: Findings, model: Any) -> None:
         self._findings = findings
@@ -125,6 +150,8 @@ class Results(StoredMixin):
 
     def _migrate(self, version: int) -> None:
         legacy.upgrade_results(self, version)
+        if version < 4:
+            self.summary["files"] = result_files(self._findings.reading)
 
     def _repr_html_(self) -> str:
         return report.render_short(self._findings)
@@ -154,6 +181,26 @@ class Results(StoredMixin):
         """The mean, the difference or the slope; None for one map."""
         effect = self._findings.outcome.effect
         return None if effect is None else self._restore("effect", effect)
+
+    @cached_property
+    def se(self) -> Any:
+        """The effect's standard error; None unless it has a sign."""
+        se = self._findings.outcome.se
+        return None if se is None else self._restore("se", se)
+
+    @cached_property
+    def interval(self) -> tuple[Any, Any] | None:
+        """The effect's lower and upper limit at each discovery; None unless it has a sign."""
+        if (limits := self._findings.outcome.interval) is None:
+            return None
+        return self._restore("interval_lower", limits[0]), self._restore(
+            "interval_upper", limits[1]
+        )
+
+    @cached_property
+    def region(self) -> Any:
+        """Each test's region, or 0."""
+        return self._restore("region", self._findings.labels)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the maps, the regions, ``summary.json`` and ``report.html``, as the command does.

@@ -4,6 +4,7 @@ from typing import Any
 
 from sklearn.base import clone
 
+from skfdrsmooth._choices import CHECKS
 from skfdrsmooth._estimators.smoother import FDRSmoother
 from skfdrsmooth._subjects.audit import audit_fdr
 from skfdrsmooth._subjects.selector import SelectSmoothFDR
@@ -13,32 +14,33 @@ from skfdrsmooth.io._study.study import Study
 
 
 def select(
-    smoother: FDRSmoother, study: Study, n_resamples: int | None, random_state: Any
+    smoother: FDRSmoother, study: Study, covariates: Any, **parameters: Any
 ) -> SelectSmoothFDR:
     """Fit the selector, with the smoother's threads."""
     selector = SelectSmoothFDR(
         smoother,
         target="auto" if study.y is None else study.design.kind,
-        trust="all",  # The reader has made its checks.
-        n_resamples=n_resamples,
+        # The reader has made the other checks.
+        trust="all" if covariates is None else [name for name in CHECKS if name != "circular"],
         n_jobs=smoother.n_jobs,
-        random_state=random_state,
         verbose=smoother.verbose,
+        **parameters,
     )
-    return selector.fit(
-        study.X, study.y, confounds=study.confounds, groups=study.groups, time=study.time
-    )
+    return selector.fit(study.X, study.y, **_beside(study, covariates))
 
 
-def audit(selector: SelectSmoothFDR, study: Study, n_maps: int) -> dict[str, Any]:
+def _beside(study: Study, covariates: Any) -> dict[str, Any]:
+    of_rows = {"confounds": study.confounds, "groups": study.groups, "time": study.time}
+    return of_rows | {"prior_covariates": covariates}
+
+
+def audit(selector: SelectSmoothFDR, study: Study, covariates: Any, n_maps: int) -> dict[str, Any]:
     """Return how often the whole procedure reports something in studies of noise alone."""
     result = audit_fdr(
         clone(selector).set_params(n_jobs=1, verbose=0, smoother__n_jobs=1, smoother__verbose=0),
         study.X,
         study.y,
-        confounds=study.confounds,
-        groups=study.groups,
-        time=study.time,
+        **_beside(study, covariates),
         n_resamples=n_maps,
         n_jobs=selector.n_jobs,
         random_state=selector.random_state,

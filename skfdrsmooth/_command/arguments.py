@@ -39,6 +39,8 @@ exit status: 0 if done, 2 for a mistake in the input, 1 if disk or memory ran ou
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if "--covariates" in message:
+            message += ": pass a subject's as --confounds, and a test's as --prior-covariates"
         raise ValueError(f"{message}. See skfdrsmooth --help.")
 
 
@@ -67,6 +69,7 @@ def _path(text: str) -> Path:
 
 
 _positive = _number(float, "a number above 0", lambda x: x > 0)
+_not_negative = _number(float, "a number of at least 0", lambda x: x >= 0)
 _count = _number(int, "a whole number above 0", lambda x: x > 0)
 
 
@@ -78,7 +81,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     while len(args.target or ()) > 1 and Path(args.target[-1]).expanduser().is_file():
         args.input.insert(0, _path(args.target.pop()))
     args.input = args.input[0] if len(args.input) == 1 else args.input or None
-    for values in args.df, args.surface, args.where, args.trust, args.target:
+    for values in args.df, args.surface, args.where, args.trust, args.target, args.prior_covariates:
         if args.input is None and len(values or ()) > 1 and not _NUMBER.fullmatch(str(values[-1])):
             args.input = _path(str(values.pop()))
     if args.input is None:
@@ -129,7 +132,8 @@ def _build_parser() -> argparse.ArgumentParser:
         nargs="*",
         type=_path,
         help="an image (NIfTI, MGH, AFNI), a surface map (GIFTI, MGH), a CIFTI file, a matrix "
-        "(text or .npy), a table, a BED file, GWAS-VCF, NetCDF, or a file of shapes",
+        "(text or .npy), a table, a BED file, GWAS-VCF, a GEO series matrix, .h5ad, NetCDF, "
+        "or a file of shapes",
     )
     add("--out", metavar="DIR", type=_path, required=True, help="the folder for the results")
     add("--overwrite", action="store_true", help="replace earlier results in that folder")
@@ -145,6 +149,12 @@ def _build_parser() -> argparse.ArgumentParser:
         nargs="+",
         action="extend",
         help=f"overrule these checks of the input: all, {', '.join(CHECKS)}",
+    )
+    add(
+        "--merge-within",
+        metavar="BASES",
+        type=_not_negative,
+        help="BED or --position: discoveries this near are one region; it changes no test",
     )
     add("--atlas", metavar="FILE", type=_path, help="an image of labels, to name the regions")
     add(
@@ -175,7 +185,8 @@ def _build_parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUE",
         nargs="+",
         action="extend",
-        help="only the rows with this value are tests, as in TEST=ADD",
+        help="only the rows with this value are tests, as in TEST=ADD; or with --subjects, "
+        "only those rows of the design are used",
     )
     add(
         "--volume",
@@ -263,6 +274,12 @@ def _build_parser() -> argparse.ArgumentParser:
         help=f"null maps for the audit, each costing a fit; 0 for none (default: {AUDITED_MAPS})",
     )
     add(
+        "--effect-threshold",
+        metavar="SIZE",
+        type=_not_negative,
+        help="find only effects larger than this, in the data's units",
+    )
+    add(
         "--n-resamples",
         metavar="N",
         type=_number(int, "a whole number from 20", lambda x: x >= 20),
@@ -298,7 +315,8 @@ def _build_parser() -> argparse.ArgumentParser:
         "--edges",
         metavar="FILE",
         type=_path,
-        help="table: pairs of row numbers from 0, or of ids; or a GAL or GWT file. With no "
+        help="table: pairs of row numbers from 0, or of ids; or a GAL or GWT file; or the name of "
+        "a matrix in AnnData. With no "
         "--position, --coords or --edges, each row is joined to the next",
     )
     add(
@@ -310,7 +328,7 @@ def _build_parser() -> argparse.ArgumentParser:
     add(
         "--max-gap",
         metavar="BASES",
-        type=_number(float, "a number of at least 0", lambda x: x >= 0),
+        type=_not_negative,
         help="BED or --position: do not join sites farther apart than this (default: no limit)",
     )
 
@@ -320,6 +338,14 @@ def _build_parser() -> argparse.ArgumentParser:
         type=_number(float, "between 0 and 1, such as 0.05", lambda x: 0 < x < 1),
         default=0.1,
         help="the false discovery rate to hold (default: 0.1)",
+    )
+    add(
+        "--prior-covariates",
+        metavar="NAME",
+        nargs="+",
+        action="extend",
+        help="what was known of each test beforehand: columns of the table or of --sites, or "
+        "files of maps like the data",
     )
     add(
         "--null",

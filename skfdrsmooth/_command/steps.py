@@ -77,6 +77,8 @@ def _analyse(args: Namespace, caught: list[Any]) -> Results:
         tests,
         fdr=args.fdr,
         smoother=smoother,
+        effect_threshold=args.effect_threshold,
+        merge_within=args.merge_within,
         audit=args.audit or 0,
         n_resamples=args.n_resamples,
         n_jobs=args.jobs,

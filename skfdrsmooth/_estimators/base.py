@@ -1,9 +1,11 @@
 """What the two-groups model and FDR smoothing share: all but how the prior is fitted."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from functools import partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.base import BaseEstimator
@@ -11,13 +13,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from skfdrsmooth._checks import as_floats, check_choice, check_number
 from skfdrsmooth._compile import plain_interrupts
+from skfdrsmooth._doubt import Doubts
 from skfdrsmooth._estimators import densities, diagnostics, inputs, legacy
+from skfdrsmooth._estimators.covariates import describe, read_covariates
 from skfdrsmooth._estimators.protocol import MapInputMixin
 from skfdrsmooth._estimators.replication import contradicted_prior
 from skfdrsmooth._estimators.rows import Tests, place_tests, read_rows
 from skfdrsmooth._estimators.transformers import AltEstimator, NullEstimator
 from skfdrsmooth._graph import Graph, as_graph
-from skfdrsmooth._method.noise import SHIFTED, Noise, measure_noise
+from skfdrsmooth._method import covariates as by_covariates
+from skfdrsmooth._method.covariates import Contribution, Covariate
+from skfdrsmooth._method.levels import best_level, bin_tests
+from skfdrsmooth._method.noise import SHIFTED, Noise, along_rows, measure_noise
 from skfdrsmooth._method.outcome import Outcome
 from skfdrsmooth._method.path import information_criteria
 from skfdrsmooth._method.rules import RULES, choose_rule
@@ -25,7 +32,7 @@ from skfdrsmooth._method.rules.base import FromSubjects, Scores
 from skfdrsmooth._method.smoothing import Evidence, shared_prior
 from skfdrsmooth._method.thresholds import posterior_from
 from skfdrsmooth._warn import collect_warnings, warn
-from skfdrsmooth._wording import percent
+from skfdrsmooth._wording import listed, percent
 from skfdrsmooth.exceptions import NoiseWarning
 
 
@@ -39,10 +46,13 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
     control: str
     debias: bool = True
     random_state: Any
+    trust: Any = None
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"prior_covariates": True}
+    _contributions_: tuple[Contribution, ...] = ()
     # A selector sets this while it calls `fit`, whose signature a subclass may have fixed.
     _from_subjects: FromSubjects | None = None
 
-    def fit(self, X: ArrayLike, y: None = None) -> Self:
+    def fit(self, X: ArrayLike, y: None = None, *, prior_covariates: Any = None) -> Self:
         """Fit the model and make the discoveries.
 
         Parameters
@@ -53,6 +63,10 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
             fewer rows than nodes is placed by its index, which must rise.
         y : None
             Ignored.
+        prior_covariates : array, DataFrame or dict, optional
+            What was known of each test beforehand, with a row for each row of X or for each node.
+            Numbers may act non-linearly, text is groups, and values may be missing. See
+            :ref:`covariates`.
 
         Returns
         -------
@@ -60,9 +74,9 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
             The fitted estimator.
         """
         with plain_interrupts():
-            return self._fit(X)
+            return self._fit(X, prior_covariates)
 
-    def _fit(self, X: ArrayLike) -> Self:
+    def _fit(self, X: ArrayLike, given: Any) -> Self:
         self._forget_fit()
         self._check_parameters()
         rows = read_rows(X)
@@ -72,21 +86,29 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
 
         u = self._fit_null(tests)
         noise = self._judge_noise(tests.per_node(u), graph, self._null_is_known())
+        covariates = []
+        if given is not None:
+            covariates = read_covariates(given, X, tests, u, Doubts(listed(self.trust)))
+            if self.adjacency is None and noise.independent is None and not self._from_subjects:
+                noise = along_rows(tests.per_node(u))
         scores, doubts = self._fit_model(tests, u, graph, noise)
         shifted = self._shifted_parts(tests.per_node(u))
         if noise.independent and shifted.any():
             noise = SHIFTED
             scores, doubts = self._fit_model(tests, u, graph, noise)
-        self._discover(tests, scores, self._smoothed_over(graph), shifted)
+        self._weigh(tests, scores, self._smoothed_over(graph), shifted)
+        if covariates:
+            self._fit_covariates(covariates, tests, scores, None if noise.independent else graph)
+        self._discover(tests, scores)
 
         for doubt in doubts:
             warn(doubt)
         self._diagnose(tests, u, graph, noise)
         return self
 
-    def fit_predict(self, X: ArrayLike, y: None = None) -> np.ndarray:
+    def fit_predict(self, X: ArrayLike, y: None = None, **fit_params: Any) -> np.ndarray:
         """Fit, and return whether each row of X is a discovery."""
-        return self.fit(X).predict(X)
+        return self.fit(X, **fit_params).predict(X)
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return whether each row of X reaches the fitted threshold, whatever the other rows.
@@ -241,14 +263,46 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         seen = self._rule_.evidence(scores)
         return Evidence(tests.per_node(seen.z), tests.per_node(seen.log_ratio), seen.log_f0.sum())
 
-    def _discover(
+    def _weigh(
         self, tests: Tests, scores: Scores, graph: Graph | None, shifted: np.ndarray
     ) -> None:
-        rule, prior = self._rule_, self.prior_[tests.nodes]
         side = densities.tested_side(self.alternative_, scores)
         # Subjects show whether they share a shift. In one map it must earn no weight.
         earning = self.prior_ if self._from_subjects else np.where(shifted, 0, self.prior_)
-        rule.learn(tests.per_node(scores.z), earning, graph, side, self._from_subjects)
+        self._rule_.learn(tests.per_node(scores.z), earning, graph, side, self._from_subjects)
+
+    def _fit_covariates(
+        self, covariates: list[Covariate], tests: Tests, scores: Scores, graph: Graph | None
+    ) -> None:
+        """Shift the prior, and any weights. `graph` is None if the noise is independent."""
+        seen, prior = self._rule_.evidence(scores), self.prior_[tests.nodes]
+        if self._from_subjects and not self._rule_.has_proof:
+            chance = partial(
+                by_covariates.chance_from_maps, self._from_subjects.null_maps(), seen.z
+            )
+        else:
+            blocks = by_covariates.divide_into_blocks(graph)[tests.nodes] if graph else None
+            chance = partial(by_covariates.chance_from_blocks, blocks)
+        # On correlated noise the graph's prior follows the noise, so it is nothing to build on.
+        start = prior if self._rule_.needs_independence else best_level(bin_tests(*seen[:2]))
+        fitted, shift, done = by_covariates.fit_covariates(
+            covariates, start, seen.log_ratio, chance
+        )
+        if shift.any():
+            self._rule_.favour(
+                tests.per_node(fitted, fitted.mean()), ~np.isnan(tests.per_node(scores.z))
+            )
+            self.prior_ = self.prior_.copy()
+            prior = by_covariates.shifted(prior, shift)
+            if self._rule_.posteriors_count_errors and self.debias:
+                prior = by_covariates.cautious(prior, shift, bin_tests(*seen[:2]))
+            self.prior_[tests.nodes] = prior
+        self._contributions_ = tuple(done)
+        self.covariates_ = pd.DataFrame(done)
+        self._sentences_.append(describe(done))
+
+    def _discover(self, tests: Tests, scores: Scores) -> None:
+        rule, prior = self._rule_, self.prior_[tests.nodes]
         weights = rule.weights(scores)
         self.z_, self.control_ = tests.per_node(tests.z), rule.name
         self.weights_ = None if weights is None else tests.per_node(weights)
@@ -293,8 +347,11 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
                 f"{self.n_features_in_}. Pass X through the same steps as in fit."
             )
         tests = rows.tests(None if self.adjacency is None else len(self.prior_))
-        if self.adjacency is None:  # All nodes are alike, and any number of rows will do.
-            tests = tests._replace(nodes=np.zeros(len(tests.z), dtype=np.intp))
+        is_uneven = any(each.kept for each in self._contributions_)
+        if self.adjacency is None and not (is_uneven and tests.n_nodes == len(self.prior_)):
+            # Any number of rows will do. Their covariates are unknown, so they are all typical.
+            typical = np.argsort(self.prior_)[len(self.prior_) // 2] if is_uneven else 0
+            tests = tests._replace(nodes=np.full(len(tests.z), typical, dtype=np.intp))
         u = densities.standardise(self.null_, tests.z)
         return tests, self._scores(tests, u), self.prior_[tests.nodes]
 
@@ -331,6 +388,7 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
                 "converged": _plain(self, "converged_", bool),
             },
             sentences=tuple(self._sentences_),
+            covariates=self._contributions_,
         )
 
     def _count_without_graph(self) -> int:

@@ -54,7 +54,7 @@ def upgrade_selector(selector: Any, version: int) -> None:
         selector._resampled_ = Resampled(*state.pop("_simes_"))
         selector._sentences_ = [selector._resampling_]
         selector._adjusted_for_ = []
-        selector._labels_ = None
+        selector._labels_ = selector.se_ = selector.interval_ = None
         # The moderated statistic was not stored. This one has the same p-values.
         selector.scores_ = special.chdtri(1, selector._resampled_.p)
         selector.pvalues_ = selector.smoother_._outcome().p
@@ -70,4 +70,5 @@ def upgrade_results(results: Any, version: int) -> None:
         findings.outcome = results.model._outcome()
         findings.effect = findings.outcome.effect
         findings.reading = findings.reading.without_data()
-        findings.summary["n_discoveries_no_graph"] = None
+        findings.summary |= {"n_discoveries_no_graph": None, "n_discoveries_above_level": None}
+        findings.summary["covariates"] = []

@@ -1,5 +1,6 @@
 """FDR smoothing: a prior that varies over a graph."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -74,6 +75,8 @@ class FDRSmoother(TwoGroupsBase):
         EM stops when a step gains less log likelihood than this per expected signal.
     n_jobs : int, optional
         Threads; -1 is one per core. The result does not depend on it.
+    trust : str or list of str, optional
+        The :ref:`checks <checks>` to overrule. Only ``"circular"`` applies here.
     random_state : int, RandomState or None, default=0
         Seeds the default alternative.
     verbose : int, default=0
@@ -102,6 +105,10 @@ class FDRSmoother(TwoGroupsBase):
         ``control="masked"`` it is the least log odds that z, not its mirror, was observed.
     null_, alternative_ : object
         The fitted densities; None if X brought its own.
+    covariates_ : pandas.DataFrame
+        Only with `prior_covariates`. For each ``name``, ``kept`` is the share of its fitted effect
+        that was used. ``odds_ratio`` compares a signal's odds at the values that it favours
+        ``most`` and ``least``, leaving out the rarest.
     penalty_ : float
         The penalty used.
     plateaus_ : ndarray of int, shape (n_nodes,)
@@ -147,6 +154,7 @@ class FDRSmoother(TwoGroupsBase):
         max_iter: int = 200,
         tol: float = 1e-4,
         n_jobs: int | None = None,
+        trust: str | Sequence[str] | None = None,
         random_state: Any = 0,
         verbose: int = 0,
     ) -> None:
@@ -163,6 +171,7 @@ class FDRSmoother(TwoGroupsBase):
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs
+        self.trust = trust
         self.random_state = random_state
         self.verbose = verbose
 

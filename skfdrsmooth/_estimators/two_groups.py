@@ -1,5 +1,6 @@
 """The two-groups model: one prior for all tests."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,11 @@ class TwoGroupsFDR(TwoGroupsBase):
     ----------
     adjacency : matrix of shape (n_nodes, n_nodes), optional
         Used only to judge the noise. Without it the noise cannot be shown to be independent: if
-        you know that it is, pass ``control="posterior"``.
+        you know that it is, pass ``control="posterior"``. With `prior_covariates` that is
+        assumed, unless consecutive rows are correlated.
     fdr : float, default=0.1
         The false discovery rate to hold.
-    null, alternative, control
+    null, alternative, control, trust
         As in :class:`FDRSmoother`.
     random_state : int, RandomState or None, default=0
         Seeds the default alternative.
@@ -32,7 +34,7 @@ class TwoGroupsFDR(TwoGroupsBase):
     ----------
     discoveries_, qvalues_, posterior_, prior_, weights_, z_ : ndarray of shape (n_nodes,)
         As in :class:`FDRSmoother`.
-    control_, control_reason_, threshold_, null_, alternative_
+    control_, control_reason_, threshold_, null_, alternative_, covariates_
         As in :class:`FDRSmoother`.
 
     Examples
@@ -53,6 +55,7 @@ class TwoGroupsFDR(TwoGroupsBase):
         null: Any = None,
         alternative: Any = None,
         control: str = "auto",
+        trust: str | Sequence[str] | None = None,
         random_state: Any = 0,
     ) -> None:
         self.adjacency = adjacency
@@ -60,6 +63,7 @@ class TwoGroupsFDR(TwoGroupsBase):
         self.null = null
         self.alternative = alternative
         self.control = control
+        self.trust = trust
         self.random_state = random_state
 
     def _fit_prior(self, evidence: Evidence, graph: Graph | None) -> np.ndarray:

@@ -27,6 +27,7 @@ FAINT_SHIFT = 0.15
 TESTS_PER_SQUARED_DEGREE = 16
 MIN_TESTS = 200
 LEAST_VARIANCE = 0.7  # of independent nulls, on the scale of a null that signals have widened
+ROWS_ALIKE = 0.2  # Signals that cluster make rows this alike, even in independent noise.
 HEAVY = 0.9  # An edge with this share of its node's largest weight joins nearest neighbours.
 
 
@@ -81,6 +82,19 @@ def measure_noise(z: np.ndarray, graph: Graph | None, null_is_known: bool) -> No
         finding = f"the whole background is shifted by {shift:.2f}, as it is by shared noise"
         return Noise(0.0, False, finding)
     return Noise(0.0, True, "the noise shows no correlation between neighbours")
+
+
+def along_rows(z: np.ndarray) -> Noise:
+    """Judge noise that has no graph by the rows' own order, which is all that could show it."""
+    z = np.clip(z[~np.isnan(z)], -2, 2)
+    correlation = 1 - np.mean(np.diff(z) ** 2) / (2 * z.var() + 1e-300) if len(z) > 1 else 0
+    is_sorted = any(abs(np.sign(np.diff(v)).sum()) > 0.9 * len(z) for v in (z, abs(z)))
+    if len(z) < MIN_TESTS:
+        return Noise(0.0, None, "there are too few tests to show that the noise is independent")
+    if abs(correlation) > max(ROWS_ALIKE, STANDARD_ERRORS / np.sqrt(len(z))) and not is_sorted:
+        return Noise(0.0, None, f"consecutive rows have a correlation of {correlation:.2f}")
+    finding = "tests with covariates and no graph are taken for independent, and rows look so"
+    return Noise(0.0, True, finding)
 
 
 def shifted_plateaus(z: np.ndarray, labels: np.ndarray) -> np.ndarray:

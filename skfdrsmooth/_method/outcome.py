@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skfdrsmooth._method.covariates import Contribution
+
 
 class Resampled(NamedTuple):
     """What the subjects' null maps add to the bounds on regions."""
@@ -34,7 +36,11 @@ class Outcome:
     posteriors_count_errors: bool
     fitted: dict[str, Any]  # the penalty and the like, as the summary names them
     sentences: tuple[str, ...]  # of the methods paragraph, one or more from each step
+    covariates: tuple[Contribution, ...] = ()
     # These are for subjects only.
     effect: np.ndarray | None = None
+    se: np.ndarray | None = None  # if the effect has a sign
+    interval: np.ndarray | None = None  # two rows, at the discoveries
+    effect_threshold: float = 0.0
     resampled: Resampled | None = None
     description: str = ""

@@ -47,6 +47,7 @@ def audit_fdr(
     confounds: Any = None,
     groups: Any = None,
     time: Any = None,
+    prior_covariates: Any = None,
     target: str = "auto",
     n_resamples: int = 100,
     n_jobs: int | None = None,
@@ -64,7 +65,7 @@ def audit_fdr(
     estimator : estimator or Pipeline
         Any of the package's. It is fitted to each null map's ordinary z-scores, or, if it is a
         :class:`SelectSmoothFDR`, to the resampled subjects.
-    X, y, confounds, groups, time
+    X, y, confounds, groups, time, prior_covariates
         As in :meth:`SelectSmoothFDR.fit`. With `time`, the signs go to what is new in each row,
         so the null maps keep the noise's memory.
     target : {"auto", "groups", "slope"}, default="auto"
@@ -118,11 +119,11 @@ def audit_fdr(
 
     def null_studies() -> Iterator[np.ndarray]:
         for signs in random_signs(design.n_subjects, n_resamples, rng):
-            study = np.zeros((len(fit.residuals), len(fit.testable)), np.float32)
+            study = np.zeros((len(fit.residuals), len(fit.testable)), data.dtype)
             flipped = noise * signs[design.subjects, None]
             study[:, fit.testable] = memory.recall(flipped) if memory else flipped
             # Each node keeps its variance, which the selector moderates.
-            study[:, fit.testable] *= np.sqrt(fit.variance / np.median(fit.variance))
+            study[:, fit.testable] *= np.sqrt(fit.variance)
             if design.visits:
                 study = design.visits.expand(study)
             study[np.isnan(data)] = np.nan
@@ -132,9 +133,12 @@ def audit_fdr(
                 refit = fit_nodes(study, design)
                 yield per_node(refit.z, refit)
 
-    asked = {"y": y, "confounds": confounds, "groups": groups}
-    if time is not None:  # A subclass's fit may not know of it.
+    asked = {"y": y, "confounds": confounds, "groups": groups} if takes_subjects else {}
+    # A subclass's fit may not know of these.
+    if time is not None and takes_subjects:
         asked["time"] = time
+    if prior_covariates is not None:
+        asked["prior_covariates"] = prior_covariates
     outcomes = list(
         fit_each(
             estimator,
@@ -145,7 +149,7 @@ def audit_fdr(
                 "total": n_resamples,
                 "disable": None if verbose is None else not verbose,
             },
-            fit_params=asked if takes_subjects else {},
+            fit_params=asked,
             keep=_count_discoveries,
         )
     )

@@ -15,6 +15,7 @@ from scipy import special
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._subjects.bounds import simes_level
 from skfdrsmooth._subjects.design import Design
+from skfdrsmooth._subjects.effects import Threshold
 from skfdrsmooth._subjects.fitting import Fit, influences, squared_products, z_from_p
 from skfdrsmooth._subjects.moderation import moderate
 from skfdrsmooth._subjects.resampling import EDGES, resample
@@ -37,6 +38,7 @@ def calibrate(
     fit: Fit,
     design: Design,
     graph: Graph | None,
+    threshold: Threshold,
     n_maps: int,
     rng: np.random.Generator,
     n_jobs: int | None,
@@ -48,13 +50,15 @@ def calibrate(
     counts = resample(fit, design, moderation, n_maps, rng, n_jobs, verbose)
     null_tail = partial(tail, counts=counts.pooled, n_maps=n_maps, design=design)
     skew = measure_skew(fit, design)
-    p = skew.p_values(size, fit.t[0] < 0, null_tail)
+    two_sided = partial(skew.p_values, is_negative=fit.t[0] < 0, tail=null_tail)
+    p = threshold.p_values(size, fit.effect, two_sided)
 
     sentences = [
         moderation.sentence,
         f"P-values came from {n_maps:,} random sign flips of the subjects' studentised residuals, "
         "pooled over the map.",
         *skew.describe(),
+        *threshold.describe(),
     ]
     z = z_from_p(p, fit.t[0] if design.signed else None)
     level = simes_level(null_tail(np.append(EDGES[1:], 2 * EDGES[-1])), counts.by_map)

@@ -8,7 +8,7 @@ from scipy import special
 
 from skfdrsmooth._method.weights import MAX_EXAMINED
 from skfdrsmooth._subjects.design import ROUNDING, Design
-from skfdrsmooth._subjects.repeated import sandwich_z
+from skfdrsmooth._subjects.repeated import sandwich
 from skfdrsmooth.conversions import z_from_t
 
 BLOCK = 1 << 20  # values that are worked on at once
@@ -23,6 +23,8 @@ class Fit(NamedTuple):
 
     testable: np.ndarray  # not constant, and with enough of its subjects
     effect: np.ndarray
+    se: np.ndarray  # of an effect that has a sign
+    se_df: np.ndarray
     z: np.ndarray  # from the ordinary t or F; with repeated measures, from the sandwich's
     variance: np.ndarray
     df: np.ndarray  # of that variance
@@ -95,10 +97,12 @@ def _fit_block(block: np.ndarray, design: Design) -> Fit:
     coefficients = basis.T @ block
     t = coefficients[:n_tested].copy()
     free_share = np.repeat(design.free_share[:, None], block.shape[1], axis=1)
+    spread = np.ones(block.shape[1])  # the first slope's variance, over the noise's
     gaps = ~present.all(axis=0)
     if gaps.any():
         inverse, is_unique = _inverse_grams(present[:, gaps], basis)
         testable[gaps] &= is_unique
+        spread[gaps] = inverse[:, 0, 0]
         coefficients[:, gaps] = np.einsum("npq,qn->pn", inverse, coefficients[:, gaps])
         slopes = coefficients[:n_tested, gaps].T[:, :, None]
         t[:, gaps] = _whiten(inverse[:, :n_tested, :n_tested], slopes)[:, :, 0].T
@@ -120,16 +124,19 @@ def _fit_block(block: np.ndarray, design: Design) -> Fit:
 
     variance = np.maximum(unexplained, LEAST_SHARE * explained) / df
     t /= np.sqrt(variance)
+    se, se_df = np.sqrt(variance * spread[testable]), df
     if design.visits:
         df_subjects = design.df * design.n_subjects / len(block)
-        z = sandwich_z(slopes, residuals, present, design.tested, design.subjects, df_subjects)
+        z, se, se_df = sandwich(
+            slopes, residuals, present, design.tested, design.subjects, df_subjects
+        )
     elif design.signed:
         z = z_from_t(t[0], df)
     else:
         z = z_from_p(special.fdtrc(n_tested, df, (t**2).mean(axis=0)), None)
     effect = slopes[0] * design.unit if design.signed else explained / (explained + unexplained)
     studentised = np.where(present, residuals / np.sqrt(variance), np.nan)
-    return Fit(testable, effect, z, variance, df, t, studentised)
+    return Fit(testable, effect, se * design.unit, se_df, z, variance, df, t, studentised)
 
 
 def _inverse_grams(present: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

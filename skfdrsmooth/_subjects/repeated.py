@@ -63,15 +63,15 @@ def span(columns: np.ndarray) -> np.ndarray:
     return basis[:, sizes > ROUNDING * np.sqrt(len(columns))]
 
 
-def sandwich_z(
+def sandwich(
     slopes: np.ndarray,
     residuals: np.ndarray,
     present: np.ndarray,
     tested: np.ndarray,
     subjects: np.ndarray,
     df: float,
-) -> np.ndarray:
-    """Return z-scores whose variance allows each subject a covariance of its own.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return z, the first slope's error and its df, if each subject has a covariance of its own.
 
     This is the sandwich estimator of Guillaume and others (2014), with Hotelling's form for several
     columns. The `residuals` have been corrected for leverage.
@@ -87,11 +87,12 @@ def sandwich_z(
     df = df / len(leverage) * leverage.sum(axis=0) ** 2 / (leverage**2).sum(axis=0)
     df = np.maximum(df, n_tested)
     wald = np.einsum("an,nab,bn->n", slopes, np.linalg.pinv(covariance, hermitian=True), slopes)
+    error = np.sqrt(covariance[:, 0, 0])
     if n_tested == 1:
-        return z_from_t(np.sign(slopes[0]) * np.sqrt(wald), df)
+        return z_from_t(np.sign(slopes[0]) * np.sqrt(wald), df), error, df
     left = df - n_tested + 1
     p = special.fdtrc(n_tested, left, wald * left / (df * n_tested))
-    return -special.ndtri(np.clip(p, 1e-300, 1 - 1e-16))
+    return -special.ndtri(np.clip(p, 1e-300, 1 - 1e-16)), error, df
 
 
 def _directions(columns: np.ndarray, least: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 That is the wild bootstrap. It keeps each subject's spread and outliers, and no effect is in it.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,14 @@ from tqdm import tqdm
 
 from skfdrsmooth._compile import kernel
 from skfdrsmooth._subjects.design import Design
-from skfdrsmooth._subjects.fitting import Fit, blocks, influences
+from skfdrsmooth._subjects.fitting import Fit, blocks, influences, z_from_p
 from skfdrsmooth._subjects.moderation import Moderation
 from skfdrsmooth._threads import count_threads
 
 # The bins are even in F / (F + MIDDLE), where F is the squared t. So half of them lie below t = 4.
 N_BINS, MIDDLE = 256, 16.0
 EDGES = np.sqrt(MIDDLE * np.arange(N_BINS) / (N_BINS - np.arange(N_BINS)))  # the lower ones, in t
+N_WHOLE_MAPS = 24  # They give what a covariate explains by chance to within a quarter.
 
 
 class Counts(NamedTuple):
@@ -76,6 +78,19 @@ def resample(
     tasks = (delayed(count)(parts[k::n_threads], verbose and not k) for k in range(n_threads))
     pooled, by_map = zip(*Parallel(n_threads, require="sharedmem")(tasks), strict=True)
     return Counts(np.sum(pooled, axis=(0, 1)), np.sum(by_map, axis=0))
+
+
+def null_maps(fit: Fit, design: Design, seed: int) -> Iterator[np.ndarray]:
+    """Yield some maps of the noise alone, as z-scores with the variances taken for known."""
+    signs = random_signs(design.n_subjects, N_WHOLE_MAPS, np.random.default_rng(seed))
+    maps = np.empty((N_WHOLE_MAPS, len(fit.z)), np.float16)
+    for nodes in blocks(len(fit.z), len(design.tested)):
+        t = signs[:, design.subjects] @ influences(fit, design, nodes)
+        if design.signed:
+            maps[:, nodes] = t[0]
+        else:
+            maps[:, nodes] = z_from_p(special.chdtrc(len(t), (t**2).sum(axis=0)), None)
+    yield from (each.astype(np.float32) for each in maps)
 
 
 def _kept_by_confounds(design: Design, n_maps: int) -> np.ndarray:

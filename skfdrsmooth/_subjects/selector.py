@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.base import BaseEstimator, clone
@@ -13,9 +14,11 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skfdrsmooth._checks import check_integer, check_number
+from skfdrsmooth._compile import plain_interrupts
 from skfdrsmooth._doubt import Doubts
 from skfdrsmooth._estimators import legacy
 from skfdrsmooth._estimators.base import TwoGroupsBase
+from skfdrsmooth._estimators.covariates import as_columns
 from skfdrsmooth._estimators.densities import standardise_nodes
 from skfdrsmooth._estimators.protocol import StoredMixin
 from skfdrsmooth._estimators.smoother import FDRSmoother
@@ -42,7 +45,9 @@ from skfdrsmooth._subjects.design import (
     describe_test,
     make_design,
 )
+from skfdrsmooth._subjects.effects import Threshold, intervals
 from skfdrsmooth._subjects.fitting import fit_nodes
+from skfdrsmooth._subjects.resampling import null_maps
 from skfdrsmooth._subjects.serial import allow_for_time, read_times
 from skfdrsmooth._subjects.surroundings import surroundings
 from skfdrsmooth._subjects.variables import read_variables
@@ -82,12 +87,14 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         How to read a y of numbers. ``"auto"`` takes two values, or up to ten whole numbers that
         each occur more than once, as groups. With ``"slope"``, y may have several columns, which
         are tested together.
+    effect_threshold : float, default=0
+        The null is an effect no larger than this, in the units of `effect_`.
     min_features : int, default=0
         Pass on at least this many nodes, by adding those nearest to being discovered. A pipeline
         then survives a fold with no discovery. It never changes `discoveries_`.
     trust : str or list of str, optional
         The :ref:`checks <checks>` of the design to overrule, by name, or ``"all"``. Here they
-        only ever warn.
+        only ever warn, but for ``"circular"``.
     n_resamples : int, optional
         The number of null maps. The default is 2,000, falling to 500 for large maps.
     n_jobs : int, optional
@@ -114,6 +121,11 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
     effect_ : ndarray of shape (n_nodes,)
         The mean, the second group less the first, or the slope. For several groups, the share of
         the variance left by the confounds that they explain.
+    se_ : ndarray of shape (n_nodes,) or None
+        The effect's standard error, which allows for `groups` and `time`. None if it has no sign.
+    interval_ : ndarray of shape (2, n_nodes) or None
+        The lower and the upper limit of the effect at each discovery, and NaN elsewhere. On
+        average, at most the level's share of these intervals miss.
     target_ : {"mean", "groups", "slope"}
         The kind of test.
     description_ : str
@@ -138,14 +150,16 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
     """
 
     # A search's `groups` may be meant for its splitter alone, so they are taken only on request.
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False, "prior_covariates": True}
     __metadata_request__score: ClassVar[dict[str, bool]] = {"groups": False}
+    effect_threshold: float = 0.0  # for subclasses and stored models from before it
 
     def __init__(
         self,
         smoother: Any = None,
         *,
         target: str = "auto",
+        effect_threshold: float = 0.0,
         min_features: int = 0,
         trust: str | Sequence[str] | None = None,
         n_resamples: int | None = None,
@@ -155,6 +169,7 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
     ) -> None:
         self.smoother = smoother
         self.target = target
+        self.effect_threshold = effect_threshold
         self.min_features = min_features
         self.trust = trust
         self.n_resamples = n_resamples
@@ -170,6 +185,7 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         confounds: Any = None,
         groups: Any = None,
         time: Any = None,
+        prior_covariates: Any = None,
     ) -> Self:
         """Test every node, and select the discoveries.
 
@@ -190,43 +206,65 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         time : array of shape (n_maps,), optional
             For one series, the number or date at which each map was taken. The p-values then allow
             for noise that carries over from one to the next. `z_` stays the ordinary one.
+        prior_covariates : array, DataFrame or dict with a row for each node, optional
+            What was known of each node beforehand; see :ref:`covariates`.
 
         Returns
         -------
         self
             The fitted selector.
         """
+        with plain_interrupts():
+            return self._fit(X, Given(y, confounds, groups, self.target), time, prior_covariates)
+
+    def _fit(self, X: ArrayLike, given: Given, time: Any, covariates: Any) -> Self:
         self._forget_fit()
         smoother = self._new_smoother()
         check_integer("min_features", self.min_features, 0)
-        given = Given(y, confounds, groups, self.target)
         doubts = Doubts(listed(self.trust), lenient=True)
         check_order(X, given, doubts)
         data = validate_data(self, as_dense(X), **ARRAY_CHECKS)
         variables, design, fit = fit_study(data, given, smoother.adjacency, doubts)
         times = None if time is None else read_times(time, design)
-        if groups is None and time is None:
+        if given.groups is None and time is None:
             doubts.weigh(dependent_rows(data, design.basis, GIVE_GROUPS, GIVE_TIME))
         check_enough_subjects(design, check_number("fdr", smoother.fdr, 0, 1))
+        threshold = self._threshold(smoother, design.signed)
+        known = {}  # A subclass's fit may not take covariates.
+        if covariates is not None:
+            labels = X.columns if isinstance(X, pd.DataFrame) else None
+            columns = as_columns(covariates, labels, data.shape[1:])
+            known["prior_covariates"] = {k: v.reset_index(drop=True) for k, v in columns.items()}
+            smoother.trust = [*listed(smoother.trust), *listed(self.trust)]
         n_maps = self._count_resamples(len(fit.z))
         rng = as_generator(self.random_state)
         graph = None if smoother.adjacency is None else as_graph(smoother.adjacency)
         independent, memory = fit, None
         if times is not None:
             independent, memory = allow_for_time(fit, design, times, graph)
-        calibration = calibrate(independent, design, graph, n_maps, rng, self.n_jobs, self.verbose)
+        calibration = calibrate(
+            independent, design, graph, threshold, n_maps, rng, self.n_jobs, self.verbose
+        )
         if doubt := calibration.skew.doubt(design.n_subjects):
             warn(doubt)
         if not design.signed:
             _test_large_values(smoother)
-        measure = partial(surroundings, independent, design)
-        smoother._from_subjects = FromSubjects(measure, calibration.null_share)
-        smoother.fit(per_node(calibration.z, fit))
+        smoother._from_subjects = FromSubjects(
+            partial(surroundings, independent, design),
+            calibration.null_share,
+            partial(null_maps, independent, design, int(rng.integers(2**31))),
+            bool(threshold.size),
+        )
+        smoother.fit(per_node(calibration.z, fit), **known)
         del smoother._from_subjects
 
         self.smoother_ = smoother
         self.z_ = per_node(fit.z, fit)
         self.effect_ = per_node(fit.effect, fit)
+        self.se_ = self.interval_ = None
+        if design.signed:
+            self.se_ = per_node(independent.se, fit)
+            self.interval_ = intervals(independent, smoother.discoveries_, smoother.fdr)
         self.scores_ = per_node(calibration.size**2, fit)
         self.pvalues_ = p_values(per_node(calibration.z, fit), smoother._rule_.side)
         self._adjusted_for_ = [
@@ -248,10 +286,12 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         )
         if design.signed:
             self.description_ += f" {SIDES_IN_WORDS[smoother._rule_.side]}"
+        if threshold.size:
+            self.description_ += f" An effect must be larger than {threshold.size:g}."
         if memory:
             self.description_ += " It allows for noise that lasts from one time to the next."
         self.target_ = design.kind
-        self._labels_ = _labels(y) if design.kind == "groups" else None
+        self._labels_ = _labels(given.y) if design.kind == "groups" else None
         self.qvalues_ = smoother.qvalues_
         self.discoveries_ = smoother.discoveries_
         return self
@@ -333,6 +373,17 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
             )
         return FDRSmoother() if self.smoother is None else clone(self.smoother)
 
+    def _threshold(self, smoother: Any, is_signed: bool) -> Threshold:
+        size = check_number("effect_threshold", self.effect_threshold, 0, closed=True)
+        if size and not is_signed:
+            raise ValueError(
+                "effect_threshold needs an effect with a size, which a test of several groups or "
+                "slopes has not. Test one contrast, or drop it."
+            )
+        if size and smoother.control == "auto":  # The other rules need nulls to be symmetric.
+            smoother.control = "weighted"
+        return Threshold(size, getattr(smoother.alternative, "side", "both"))
+
     def _count_resamples(self, n_nodes: int) -> int:
         if self.n_resamples is None:
             return int(np.clip(NULL_STATISTICS // n_nodes, FEWEST_MAPS, MOST_MAPS))
@@ -351,6 +402,9 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
             reason=f"{self._resampling_} {of_smoother.reason}",
             sentences=(*self._sentences_, *of_smoother.sentences),
             effect=self.effect_,
+            se=self.se_,
+            interval=self.interval_,
+            effect_threshold=float(self.effect_threshold),
             resampled=self._resampled_,
             description=self.description_,
         )

@@ -105,6 +105,8 @@ def allow_for_time(
     innovations[np.isnan(fit.residuals)] = np.nan
     independent = fit._replace(
         z=z_from_p(p, fit.t[0] if design.signed else None),
+        se=fit.se * np.sqrt(growth),
+        se_df=df,
         variance=fit.variance * growth,
         t=fit.t * np.sqrt(as_if_independent / f),
         residuals=innovations,

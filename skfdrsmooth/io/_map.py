@@ -35,6 +35,8 @@ class Map(StoredMixin):
         statistic with no sign, such as p or F.
     places : pandas.DataFrame
         Where each node is in the input: its millimetres, its vertex, or its ``row`` from 0.
+    prior_covariates : pandas.DataFrame or None
+        A row for each node, to pass to an estimator's ``fit``.
     X, y, confounds, groups, time : ndarray, Series, DataFrame and two Series, or None
         With ``subjects=True``, the arguments of :meth:`~skfdrsmooth.SelectSmoothFDR.fit`. `X` is
         NaN where a subject has no data, and `z` is from the ordinary least-squares t or F. If `y`
@@ -63,6 +65,7 @@ class Map(StoredMixin):
     confounds: pd.DataFrame | None
     groups: pd.Series | None
     time: pd.Series | None = None
+    prior_covariates: pd.DataFrame | None = None
     _holders_of_tables = ("_reading",)
 
     def __init__(self, reading: Reading) -> None:
@@ -70,6 +73,7 @@ class Map(StoredMixin):
         self.adjacency = reading.adjacency
         self.side = settle_side(reading.settings["side"], reading.tests.signed)
         self.X = self.y = self.confounds = self.groups = None
+        self.prior_covariates = reading.covariates
         if study := reading.study:
             self.X, self.y, self.confounds = study.X, study.y, study.confounds
             self.groups = study.groups
@@ -94,6 +98,8 @@ class Map(StoredMixin):
     ) -> dict[str, Any]:
         """Write a model's results in the input's format, with its regions and a summary.
 
+        The report and ``regions.bed`` come only from :meth:`Results.save <skfdrsmooth.Results.save>`.
+
         The files are those of the command, but for its report. They appear whole or not at all.
 
         Parameters
@@ -111,7 +117,7 @@ class Map(StoredMixin):
         dict
             The content of ``summary.json``.
         """
-        reading, out = self._reading, Path(folder).expanduser()
+        reading, out = replace(self._reading, first_base=None), Path(folder).expanduser()
         if isinstance(reading.tests, Scores):  # The user may have put other z-scores in its place.
             reading = replace(reading, tests=reading.tests._replace(z=as_floats("z", self.z)))
         findings = Findings(reading, model)

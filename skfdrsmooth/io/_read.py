@@ -17,11 +17,13 @@ from skfdrsmooth._choices import SIDES
 from skfdrsmooth._doubt import Doubts
 from skfdrsmooth._warn import recorded_warnings
 from skfdrsmooth._wording import listed, option, spell_label, whole_call
+from skfdrsmooth.io._covariates import as_covariates, read_covariates
 from skfdrsmooth.io._doubts.rows import isolated
-from skfdrsmooth.io._given import Source, as_source, is_a
+from skfdrsmooth.io._given import Given, Source, as_source, is_a
 from skfdrsmooth.io._imaging import cifti, surface, surface_images, volume
 from skfdrsmooth.io._map import Map
 from skfdrsmooth.io._objects import annotated, areas, evoked, fields
+from skfdrsmooth.io._output.loci import first_base
 from skfdrsmooth.io._reading import Columns, Format, Neighbours, Parts, Reading, Request
 from skfdrsmooth.io._study.study import Question
 from skfdrsmooth.io._tabular import bed, long_table, matrix, subject_table, table, vcf
@@ -72,6 +74,7 @@ def read_map(
     formula: str | None = None,
     repeated: str | int | None = None,
     time: str | int | bool | None = None,
+    prior_covariates: Any = None,
     trust: str | Sequence[str] | None = None,
 ) -> Map:
     r"""Read test statistics, or the subjects' maps behind them, as z-scores on a graph.
@@ -101,6 +104,7 @@ def read_map(
         The column of standard errors.
     where : str, list of str or dict, optional
         Only the rows with these values are tests, as in ``"TEST=ADD"`` or ``{"TEST": "ADD"}``.
+        With `subjects`, it chooses rows of the design, and those left out need no data.
     volume : int, optional
         The map to read, from 0, in a file that has several.
     mask : path, image or array, optional
@@ -115,9 +119,10 @@ def read_map(
     neighbors : int, optional
         Join each row to this many nearest rows. With no `radius`, the default is two for each
         coordinate, plus two.
-    edges : path, matrix or libpysal graph, optional
-        A file lists pairs of rows, numbered from 0 or named by `id`, or is GAL or GWT. For MNE, it
-        joins the channels or vertices, and may be a source space.
+    edges : path, DataFrame, matrix, libpysal graph or str, optional
+        A file or a frame lists pairs of rows, numbered from 0 or named by `id`. A file may be GAL
+        or GWT. For MNE, it joins the channels or vertices, and may be a source space. For AnnData,
+        it may name a matrix of ``obsp``, or with `subjects` of ``varp``.
     id : str or int, optional
         The column of ids, for `edges` and to name peaks. With `subjects`, that of their ids.
     group : str or int, optional
@@ -161,6 +166,10 @@ def read_map(
         The design's column of times, if the maps are one series whose noise may last from one to
         the next. That is allowed for unasked if the target is the dimension that the maps lie
         along, or evenly spaced dates. False says that the maps are independent.
+    prior_covariates : str, map, or list or dict of them, optional
+        What was known of each test beforehand; see :ref:`covariates`. A name is that of a column
+        of the table, of `sites` or of AnnData's ``var``, or of a field's variable. A map is a file
+        or an object like the data.
     trust : str or list of str, optional
         The :ref:`checks <checks>` to overrule, by name, or ``"all"``.
 
@@ -186,8 +195,10 @@ def read_map(
     ``pValue``, which is -log10 p. In GWAS-VCF it is ``ES`` over ``SE``. The standard error of a
     ratio is taken to be that of its logarithm. A p of ``1e-400`` keeps its size.
 
-    In a list of edges, a column named ``weight`` multiplies each edge's penalty. The third column
-    of a GWT file and libpysal's weights are not used, since they may be distances.
+    In a list of edges by name, pairs with a name that the data lack are left out and counted. Rows
+    that share a name each get its pairs, and a row with none is tested alone. A column named
+    ``weight`` multiplies each edge's penalty. The third column of a GWT file and libpysal's weights
+    are not used, since they may be distances.
 
     A design's ids are the column that `id` names, or one with a name such as ``participant_id``, or
     else one of distinct texts. Each id must be in one map's name as whole words. Failing that,
@@ -246,7 +257,7 @@ def read_map(
         "coords": [str(each) for each in listed(coords)] or None,
         "radius": radius if radius is None else check_number("radius", radius, 0),
         "neighbors": neighbors if neighbors is None else check_integer("neighbors", neighbors, 1),
-        "edges": _source(edges, "the given graph"),
+        "edges": _graph(edges, paths[0]),
         "id": _text(id),
         "group": _text(group),
         "position": _text(position),
@@ -263,6 +274,7 @@ def read_map(
         "formula": _text(formula),
         "repeated": _text(repeated),
         "time": time if time is False else _text(time),
+        "prior_covariates": as_covariates(prior_covariates),
         "trust": listed(trust) or None,
     }
     with recorded_warnings() as said:
@@ -295,13 +307,20 @@ def _read(paths: list[Source], settings: dict[str, Any]) -> Reading:
     _check_settings(kind, paths[0].name, settings)
     reading = kind.read(request)
     doubts.weigh(isolated(reading.adjacency, reading.units, reading.neighbours))
+    if asked := settings["prior_covariates"]:
+        reading = replace(reading, covariates=read_covariates(asked, reading, request))
     given = {"input": paths[0]} | reading.sources
     given |= {name: settings[name] for name in ("edges", "design", "sites")}
+    for number, each in enumerate(asked or (), start=1):
+        if isinstance(each, str | Path) and Path(each).expanduser().is_file():
+            given[f"prior_covariates_{number}"] = Path(each).expanduser()
     sources = {key: path for key, path in given.items() if isinstance(path, Path)}
     return replace(
         reading,
         sources={key: path.absolute() for key, path in sources.items()},
         settings={"input": paths if len(paths) > 1 else paths[0]} | settings | reading.settings,
+        about_nodes=None,
+        first_base=first_base(reading),
         doubts=doubts.record,
         checksums={key: _checksum(path) for key, path in sources.items()},
     )
@@ -309,7 +328,7 @@ def _read(paths: list[Source], settings: dict[str, Any]) -> Reading:
 
 def _check_settings(kind: Format, file_name: str, settings: dict[str, Any]) -> None:
     """Refuse a setting that the format would pass over."""
-    accepted, described = ["side", "trust", *kind.accepts], kind.described
+    accepted, described = ["side", "trust", "prior_covariates", *kind.accepts], kind.described
     if settings["subjects"]:
         accepted += ["subjects", *Question._fields]
         described += f", with {option('subjects', True)}"
@@ -338,7 +357,7 @@ def _check_subjects(paths: list[Source], settings: dict[str, Any]) -> None:
                 f"subject's, pass {subjects}."
             )
         return
-    if settings["design"] and not any(map(settings.get, _OF_A_DESIGN)):
+    if settings["design"] and not any(map(settings.get, (*_OF_A_DESIGN, "where"))):
         raise ValueError(
             f"Name the column of {settings['design'].name} to test with {option('target')}. To "
             f"test the subjects' mean, drop {option('design')}."
@@ -394,6 +413,14 @@ def _only_condition(item: Any) -> Any:
 
 def _source(given: Any, name: str) -> Source | None:
     return None if given is None else as_source(given, name)
+
+
+def _graph(edges: Any, data: Source) -> Source | None:
+    """Return the user's graph. Text that is no file may name one of AnnData's own."""
+    is_name = isinstance(edges, str | os.PathLike) and not Path(edges).expanduser().exists()
+    if is_name and annotated.is_annotated(data):
+        return Given(str(edges), str(edges))
+    return _source(edges, "the given graph")
 
 
 def _several(given: Any, name: str) -> list[Source] | None:

@@ -26,9 +26,11 @@ from skfdrsmooth.io._study.pairing import is_count
 from skfdrsmooth.io._study.study import Question, Study, make_study, open_design
 from skfdrsmooth.io._text.headers import matches
 from skfdrsmooth.io._text.sheets import Sheet, read_sheet
+from skfdrsmooth.io._text.tables import Table
 from skfdrsmooth.io._values.statistics import Statistic
 from skfdrsmooth.plotting._brain import Hemisphere, Voxels
 from skfdrsmooth.plotting._genome import Genome
+from skfdrsmooth.plotting._waves import Waves
 
 
 class Columns(NamedTuple):
@@ -119,6 +121,15 @@ class Scene(NamedTuple):
     order: np.ndarray | slice = slice(None)  # of the nodes along the genome
     drawing: Any = None  # a layout of `plotting`, for what MapDisplay has no arguments for
     background: Any = None  # an image to draw under the voxels
+    waves: Waves | None = None
+
+
+class Line(NamedTuple):
+    """Where the nodes lie along chromosomes, or other lines."""
+
+    sites: Genome
+    ends: np.ndarray
+    group_heading: str  # "chrom" for a genome
 
 
 class Layout(ABC):
@@ -137,9 +148,24 @@ class Layout(ABC):
     def positions(self, nodes: np.ndarray) -> np.ndarray:
         """Return a point for each of some nodes, to measure distances within a region."""
 
+    def line(self) -> Line | None:
+        """Return the nodes' positions, if they lie along lines."""
+        return None
+
     def extents(self, nodes: np.ndarray, regions: np.ndarray) -> pd.DataFrame:
         """Return columns that say where each region lies, given the regions of some nodes."""
-        return pd.DataFrame()
+        if (line := self.line()) is None:
+            return pd.DataFrame()
+        sites = line.sites
+        group = np.array(sites.names, dtype=object)[sites.groups[nodes]]
+        table = pd.DataFrame({"g": group, "start": sites.positions[nodes], "end": line.ends[nodes]})
+        table = table.groupby(regions).agg({"g": "first", "start": "min", "end": "max"})
+        table = table if any(sites.names) else table.drop(columns="g")
+        return table.rename(columns={"g": line.group_heading}).reset_index(drop=True)
+
+    def members(self, nodes: np.ndarray) -> pd.Series | None:
+        """Return the genes, or other names, by which to list what is in a region."""
+        return None
 
     @abstractmethod
     def scene(self) -> Scene:
@@ -171,6 +197,10 @@ class Reading:
     sources: dict[str, Path] = field(default_factory=dict)  # files read, but for input and design
     settings: dict[str, Any] = field(default_factory=dict)  # those that the input decided
     labels: np.ndarray | None = None  # of each node, by an atlas
+    first_base: int | None = None  # from which a genome's positions count; with None, no BED file
+    has_alleles: bool = False  # so that the sign of each z depends on which one was counted
+    about_nodes: Table | None = None  # an object's own table, until the covariates have been read
+    covariates: pd.DataFrame | None = None  # of the prior, with a row for each node
     # `read_map` completes the sources and the settings, and adds these.
     warnings: list[Warning] = field(default_factory=list)
     doubts: list[dict[str, str]] = field(default_factory=list)
@@ -184,13 +214,14 @@ class Reading:
     def without_data(self) -> "Reading":
         """Return all that results need. They are shared more freely than subjects' data may be."""
         if (study := self.study) is None:
-            return self
+            return replace(self, covariates=None)
         named = [
             replace(source, value=None) if isinstance(source, Given) else source
             for source in listed(self.settings["input"])
         ]
         settings = self.settings | {"input": named if len(named) > 1 else named[0]}
-        return replace(self, tests=replace(study, X=study.X[:, :0].copy()), settings=settings)
+        tests = replace(study, X=study.X[:, :0].copy())
+        return replace(self, tests=tests, settings=settings, covariates=None)
 
 
 class Format(NamedTuple):
@@ -222,7 +253,7 @@ def read_tests(
     X = X if X.dtype in (np.float32, np.float64) else X.astype(np.result_type(X.dtype, np.float32))
     names = [f"map {number}" for number in range(len(X))] if ids is None else ids
     is_own = question.design is None and bool(
-        question.model().columns or question.repeated or question.time
+        question.model().columns or question.repeated or question.time or question.where
     )
     table = open_design(question._replace(design=design) if is_own else question, doubts)
     # `id` may name the object's own dimension of subjects, which the design need not have.

@@ -6,7 +6,7 @@ import numpy as np
 
 from skfdrsmooth._checks import import_extra
 from skfdrsmooth._voxels import affine_in_mm, nearest_values, to_millimetres
-from skfdrsmooth.plotting._common import GOLD, GREY, colours
+from skfdrsmooth.plotting._common import GOLD, GREY, TEAL, colours, marked_style
 
 _N_SHADES = 32
 
@@ -95,7 +95,7 @@ def draw_planes(
         resampling_interpolation="nearest",
         **grey,
     )
-    for image, colouring in (shown, style), (_image(voxels, marked), {"cmap": colours([GOLD])}):
+    for image, colouring in (shown, style), (_image(voxels, marked * np.sign(z)), marked_style()):
         if image.dataobj.any():
             planes.add_overlay(image, threshold=1e-6, colorbar=False, **colouring)
     _colour_bar(figure, style)
@@ -115,15 +115,16 @@ def draw_meshes(
     # A face takes the highest code of its corners, so a lone vertex shows. Codes rise with |z|.
     sizes = np.repeat(np.linspace(0, style["vmax"], _N_SHADES), 2) + 1e-9
     levels = (sizes * np.tile([1, -1], _N_SHADES) - style["vmin"]) / (style["vmax"] - style["vmin"])
-    palette = colours([GREY, GOLD, *style["cmap"](levels.clip(0, 1))])
+    palette = colours([GREY, GOLD, TEAL, *style["cmap"](levels.clip(0, 1))])
     shade = np.minimum(abs(z) / style["vmax"], 1) * (_N_SHADES - 1)
-    codes = np.where(marked, 1, np.where(z == 0, 0, 2 + 2 * shade.round() + (z < 0)))
+    codes = np.where(z == 0, 0, np.where(marked, 1, 3 + 2 * shade.round()) + (z < 0))
     for row, part in enumerate(hemispheres):
         on_mesh = np.zeros(len(part.coordinates))
         on_mesh[part.vertices] = codes[part.nodes]
         corners = on_mesh[part.faces].astype(int)
-        is_marked = (corners == 1).sum(axis=1) > 1
-        face_colours = _lit(palette(np.where(is_marked, 1, corners.max(axis=1))), part)
+        middle = np.sort(corners, axis=1)[:, 1]  # Two marked corners mark the face.
+        is_marked = np.isin(middle, (1, 2))
+        face_colours = _lit(palette(np.where(is_marked, middle, corners.max(axis=1))), part)
         side = {"CortexLeft": "left", "CortexRight": "right"}.get(str(part.structure))
         for column, view in enumerate(["lateral", "medial"]):
             height = 1 / len(hemispheres)

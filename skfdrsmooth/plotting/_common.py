@@ -7,6 +7,7 @@ import numpy as np
 from skfdrsmooth._checks import import_extra
 
 BLUE, RED, GREY, GOLD = "#2166ac", "#b2182b", "#d4d4d4", "#f0c000"
+TEAL = "#00d0c0"  # Marked discoveries are gold if they are positive, and this if not.
 MAX_DOTS = 100_000
 
 
@@ -33,6 +34,11 @@ def z_styles(z: np.ndarray, one_sided: bool) -> tuple[dict[str, Any], dict[str, 
         every, strong, least = np.r_[0:1:256j], np.r_[0:0.27:128j, 0.73:1:128j], -limit
     limits = {"vmin": least, "vmax": limit}
     return {"cmap": colours(scale(every))} | limits, {"cmap": colours(scale(strong))} | limits
+
+
+def marked_style() -> dict[str, Any]:
+    """Return the colours of marked discoveries, for the signs of their z-scores."""
+    return {"cmap": colours([TEAL, GOLD]), "vmin": -1, "vmax": 1}
 
 
 def colours(listed: Any) -> Any:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from skfdrsmooth._checks import as_floats, import_extra
 from skfdrsmooth._regions import coordinate_frame, deciding_step, final_estimator
 from skfdrsmooth._voxels import affine_in_mm, is_foreground
-from skfdrsmooth.plotting._common import GOLD, GREY, colours, new_figure, z_styles
+from skfdrsmooth.plotting._common import GOLD, GREY, TEAL, colours, new_figure, z_styles
 from skfdrsmooth.plotting._layouts import Chain, Grid, Points, Slices
 
 
@@ -173,7 +173,7 @@ class MapDisplay:
                 ax.figure.colorbar(self.artists_[-1], ax=ax, extend=extend, shrink=0.8, pad=0.02)
         if self.marked is not None:
             marked = np.where(np.asarray(self.marked, dtype=bool) & found, z, np.nan)
-            layout.draw(axes[2], marked, strong | {"cmap": colours([GOLD])})
+            layout.draw(axes[2], marked, strong | {"cmap": colours([TEAL, GOLD][self.one_sided :])})
         if isinstance(layout, Chain):
             axes[2].set_xlabel(layout.label, parse_math=False)
         self.axes_, self.figure_ = axes, axes[0].figure

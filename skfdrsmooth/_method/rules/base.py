@@ -1,7 +1,7 @@
 """What a rule is: it says what the fit may see, ranks the tests and gives q-values."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ class FromSubjects(NamedTuple):
 
     surroundings: Callable[[Graph | None], np.ndarray]  # measured only for a rule that uses them
     null_share: float
+    null_maps: Callable[[], Iterable[np.ndarray]]  # of z-scores, with one for each test
+    has_threshold: bool  # whether the null includes small effects
 
 
 class Scores(NamedTuple):
@@ -80,6 +82,10 @@ class Rule(ABC):
     ) -> None:
         """Fit whatever the rule needs beside the prior. Both arrays have a value per node."""
         self.side = side
+
+    def favour(self, relative: np.ndarray, has_data: np.ndarray) -> None:
+        """Take in each node's chance of a signal by its covariates, unless the prior will do."""
+        return
 
     def p_values(self, z: np.ndarray) -> np.ndarray:
         """Return the p-values, on the tested side."""

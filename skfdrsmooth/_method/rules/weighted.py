@@ -55,9 +55,17 @@ class WeightedRule(Rule):
         self.has_weights = graph is not None and extremes is not None
         if extremes is None:
             extremes = no_surroundings(len(z))
+        if subjects and subjects.has_threshold:
+            # Nulls may then have clear surroundings, and the prior there follows their own noise.
+            prior = np.ones(len(z))
         charge = 1.0 if subjects else 1 - (1 - LEAST_CHARGE) * prior
         weights = fit_weights(extremes, prior, ~np.isnan(z), SIGNS[side], charge)
         self.by_sign: np.ndarray = weights / self.null_share
+
+    def favour(self, relative: np.ndarray, has_data: np.ndarray) -> None:
+        """Multiply the weights, and keep their mean."""
+        weights = self.by_sign * relative
+        self.by_sign = weights * (self.by_sign[:, has_data].sum() / weights[:, has_data].sum())
 
     def describe(self, level: str) -> list[str]:
         """Say what the p-values were divided by."""

@@ -4,12 +4,13 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+from scipy import sparse, special, stats
 
 from skfdrsmooth._doubt import REFUSE, WARN, Doubt
 from skfdrsmooth._estimators.inputs import SORTED_ROUGHNESS, roughness
 from skfdrsmooth._subjects.design_checks import spelling
 from skfdrsmooth._wording import fold, list_names, option
+from skfdrsmooth.io._doubts.grids import count_turns
 from skfdrsmooth.io._text.tables import Batch
 from skfdrsmooth.io._values.names import column_role
 
@@ -34,6 +35,28 @@ def sorted_by_results(
         if abs(trend) > 0.8 and roughness(np.diff(values)) > 1.4:
             return Doubt("sorted", WARN, f"{name} seems sorted by significance, {harm}", advice)
     return None
+
+
+def filtered(z: np.ndarray, signed: bool, source: str) -> Doubt | None:
+    """Notice that the weakest tests are missing, though others that are weak too are there.
+
+    Any tests, null or not, are nearly as dense at z = 0 as a little way to both sides of it.
+    """
+    z = z[~np.isnan(z)]
+    if not signed:  # Give the two-sided p-values their size, and each sign half of them.
+        z = special.ndtri(special.ndtr(-z) / 2) * (-1) ** np.arange(len(z))
+    counts = np.histogram(z, [-1.25, -0.75, -0.25, 0.25, 0.75, 1.25])[0]
+    n_central, n_beside = counts[2], min(counts[:2].max(), counts[3:].max())
+    if n_beside < 30 or n_central > n_beside / 4:
+        return None
+    # Discrete statistics have gaps of their own, and a smooth curve may pass quickly through zero.
+    weak = z[abs(z) < 1.25][:10_000]
+    if len(np.unique(abs(weak))) < 30 or count_turns(weak) < len(weak) / 2:
+        return None
+    problem = f"Far too few tests in {source} are near zero, so it seems to have been filtered, as "
+    problem += "on a fold change. Then even noise is discovered."
+    advice = "Give every test that was made, or filter only on what does not involve the effect."
+    return Doubt("filtered", REFUSE if n_central < n_beside / 10 else WARN, problem, advice)
 
 
 def unordered(steps: np.ndarray, heading: str, name: str, is_genome: bool) -> Doubt | None:

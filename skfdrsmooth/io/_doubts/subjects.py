@@ -143,3 +143,21 @@ def positive_mean(X: np.ndarray) -> Doubt | None:
         if np.nanmin(X[0]) >= 0 <= np.nanmin(X)
         else None
     )
+
+
+def unequal_depth(X: np.ndarray) -> Doubt | None:
+    """Notice raw counts, in which all of a sample's values rise and fall with its total."""
+    counts = X[:, :: X.shape[1] // 5000 + 1]
+    counts = counts[:, counts.mean(axis=0) >= 1]  # That leaves out any column with NaN too.
+    if counts.shape[1] < 20 or counts.min() < 0 or np.mean(counts % 1 == 0) < 0.5:
+        return None
+    # Reads span orders of magnitude, unlike ratings and intensities. Normalising evens these out.
+    means = counts.mean(axis=0)
+    depths = counts.sum(axis=1), np.mean(counts / means, axis=1)
+    ratio = min(np.quantile(each, 0.9) / max(np.quantile(each, 0.1), 1e-9) for each in depths)
+    if np.quantile(means, 0.95) < 10 * np.quantile(means, 0.05) or ratio < 1.1:
+        return None
+    problem = f"The data look like raw counts, and the samples differ {min(ratio, 99):.2g}-fold in "
+    problem += "depth. Any difference in depth passes for an effect at every test."
+    advice = "Normalise them first, as to log2 counts per million."
+    return Doubt("depth", WARN, problem, advice)

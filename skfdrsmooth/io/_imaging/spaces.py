@@ -21,7 +21,8 @@ from skfdrsmooth.io._limits import MAX_TESTS, check_limit, check_tests
 from skfdrsmooth.io._output.writers import unmask
 from skfdrsmooth.io._reading import Layout, Reading, Request
 from skfdrsmooth.io._screening import Scores, drop_background, drop_codes, score, settle
-from skfdrsmooth.io._study.study import Study, make_study, open_design
+from skfdrsmooth.io._study.design import Stack
+from skfdrsmooth.io._study.study import Study, chosen_maps, make_study, open_design
 from skfdrsmooth.io._values.distributions import COUNTS
 from skfdrsmooth.io._values.statistics import Statistic
 
@@ -83,10 +84,11 @@ def read_space(space: Space, image: Any, request: Request, mask_image: Any = Non
         inside = inside_mask(space.maps(mask_image, mask.name), mask.name, doubts)
         sources |= files_of("mask", mask, mask_image)
 
-    def maps_of_subjects() -> Iterator[tuple[str, StoredMap]]:
-        for number, each in enumerate(request.paths, start=1):
-            own = open_image(each) if number > 1 else image
-            sources.update(files_of(f"input_{number}", each, own) if number > 1 else {})
+    def maps_of_subjects(kept: Sequence[int]) -> Iterator[tuple[str, StoredMap]]:
+        for number in kept:
+            each = request.paths[number]
+            own = open_image(each) if number else image
+            sources.update(files_of(f"input_{number + 1}", each, own) if number else {})
             yield str(each), choose_map(space.maps(own, str(each)), each.name, request.parts.volume)
 
     # Before the long part, so that a wrong file is seen at once.
@@ -102,10 +104,16 @@ def read_space(space: Space, image: Any, request: Request, mask_image: Any = Non
         if question.id and not question.design:
             raise ValueError(f"{option('id')} names a column of the {option('design')}. Drop it.")
         design = open_design(question, doubts)
-        if (n_files := len(request.paths)) > 1:
-            tested, stack = stack_maps(maps_of_subjects(), n_files, inside, space.units, doubts)
-            if not all(isinstance(each, Path) or each.origin for each in request.paths):
-                stack = stack._replace(ids=None)
+        if len(request.paths) > 1:
+            ids, kept = list(map(str, request.paths)), list(range(len(request.paths)))
+            has_ids = all(isinstance(each, Path) or each.origin for each in request.paths)
+            if design and question.where:  # A failed image must have no say in what is tested.
+                unread = Stack(np.empty((len(ids), 0)), ids, ids if has_ids else None)
+                kept = chosen_maps(unread, design, question)
+            tested, stack = stack_maps(
+                maps_of_subjects(kept), len(kept), inside, space.units, doubts
+            )
+            stack = stack if has_ids else stack._replace(ids=None)
         else:
             maps = space.maps(image, path.name)
             tested, stack = stack_one_file(maps, image, path.name, inside, space.units, doubts)

@@ -1,24 +1,57 @@
 """AnnData: samples by sites with `subjects`, and otherwise a statistic for each spot."""
 
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skfdrsmooth._wording import option
+from skfdrsmooth._checks import import_extra
+from skfdrsmooth._wording import list_names, option
 from skfdrsmooth.graphs import chain_graph
-from skfdrsmooth.io._given import Given, holds
+from skfdrsmooth.io._given import Given, Source, holds
 from skfdrsmooth.io._reading import Format, Reading, Request, read_tests
 from skfdrsmooth.io._tabular import edges, table
 from skfdrsmooth.io._tabular.cells import Cells
 from skfdrsmooth.io._tabular.matrix import open_array
 from skfdrsmooth.io._tabular.sites import join_sites_of, look_up_sites
 from skfdrsmooth.io._tabular.suggestions import roles_of
+from skfdrsmooth.io._text.files import parsing
 from skfdrsmooth.io._text.frames import FrameTable
 
 
-def _read_spots(request: Request) -> Reading:
-    data, given, name = request.value, request.neighbours, request.path.name
+def is_annotated(source: Source) -> bool:
+    """Say whether the input is AnnData, or its file."""
+    return holds(source, "anndata.AnnData") or source.name.lower().endswith(".h5ad")
+
+
+def _read(request: Request) -> Reading:
+    data, source, named = request.value, request.only_path, request.neighbours.edges
+    if isinstance(source, Path):
+        anndata = import_extra("anndata", "anndata")
+        with parsing(source.name, "AnnData"):
+            data = anndata.read_h5ad(source, backed="r")  # X is loaded once its size is known.
+    settings = {}
+    try:
+        if isinstance(named, Given) and isinstance(named.value, str):
+            graphs = data.obsp if request.question is None else data.varp
+            if named.value not in graphs:
+                raise ValueError(
+                    f"{option('edges', named.value)} is no file, and no matrix of the tests in "
+                    f"{source.name}. Its matrices are: {list_names(list(graphs)) or 'none'}."
+                )
+            graph, settings = Given(graphs[named.value], named.name), {"edges": named.value}
+            request = replace(request, neighbours=request.neighbours._replace(edges=graph))
+        reading = (_read_spots if request.question is None else _read_samples)(data, request)
+    finally:
+        if isinstance(source, Path):
+            data.file.close()
+    return replace(reading, settings=reading.settings | settings)
+
+
+def _read_spots(data: Any, request: Request) -> Reading:
+    given, name = request.neighbours, request.path.name
     frame = pd.DataFrame(data.obs).copy(deep=False)
     if "spatial" in data.obsm and not (given.coords or given.position):
         points = np.asarray(data.obsm["spatial"])
@@ -34,8 +67,8 @@ def _read_spots(request: Request) -> Reading:
     return table.read_table(FrameTable(frame, f"obs of {name}"), request)
 
 
-def _read_samples(request: Request) -> Reading:
-    data, given, name = request.value, request.neighbours, request.only_path.name
+def _read_samples(data: Any, request: Request) -> Reading:
+    given, name = request.neighbours, request.path.name
     layer, names = request.columns.column, data.var_names
     if (values := data.X if layer is None else data.layers.get(layer)) is None:
         raise ValueError(
@@ -45,7 +78,7 @@ def _read_samples(request: Request) -> Reading:
     X = open_array(Given(values, name), has_subjects=True)
     sites, layout = (
         FrameTable(data.var, f"var of {name}"),
-        Cells(names.shape, ["column"], (), names),
+        Cells(names.shape, ["column"], (), names, given.edges is not None),
     )
     if given.edges:
         adjacency = edges.join_columns(given.edges, name, len(names), list(names), request.doubts)
@@ -58,17 +91,17 @@ def _read_samples(request: Request) -> Reading:
         adjacency, described = chain_graph(len(names)), "consecutive columns"
     design = Given(pd.DataFrame(data.obs), f"obs of {name}")
     study = read_tests(X, request, list(data.obs_names), design)
-    return Reading("subjects", "sites", study, adjacency, described, layout)
+    return Reading("subjects", "sites", study, adjacency, described, layout, about_nodes=sites)
 
 
 def _is_ours(request: Request, has_subjects: bool) -> bool:
-    return holds(request.path, "anndata.AnnData") and has_subjects == (request.question is not None)
+    return is_annotated(request.path) and has_subjects == (request.question is not None)
 
 
-SPOTS = Format("AnnData's obs", table.SETTINGS, lambda r: _is_ours(r, False), _read_spots)
+SPOTS = Format("AnnData's obs", table.SETTINGS, lambda r: _is_ours(r, False), _read)
 SAMPLES = Format(
     "AnnData",
     ("column", "edges", "sites", "group", "position", "max_gap"),
     lambda request: _is_ours(request, True),
-    _read_samples,
+    _read,
 )

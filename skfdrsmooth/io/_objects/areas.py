@@ -24,6 +24,7 @@ from skfdrsmooth.plotting._fields import Shapes
 
 FILE = "results.gpkg"
 _SUFFIXES = (".shp", ".gpkg", ".geojson", ".fgb")
+_RESULTS = ("prior", "posterior", "qvalue", "region")
 _N_NEAREST = 6  # as for a table with two coordinates
 _HAIR = 1e-3  # of the typical shape's width. A narrower gap comes from rounding or simplifying.
 
@@ -46,7 +47,7 @@ class Areas(Rows):
 
     def write(self, folder: Path, maps: dict[str, np.ndarray], discovered: np.ndarray) -> None:
         super().write(folder, maps, discovered)
-        results = {"discovery": discovered} | {n: maps[n] for n in ("prior", "posterior", "qvalue")}
+        results = {"discovery": discovered} | {n: maps[n] for n in _RESULTS}
         columns = {name: take(values, self._nodes()) for name, values in results.items()}
         shapes = self.geometry.reset_index(drop=True).to_frame("geometry").assign(**columns)
         shapes.to_file(folder / FILE, index=False)

@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skfdrsmooth._wording import announce
+from skfdrsmooth._wording import announce, list_some
 from skfdrsmooth.graphs import product_graph
 from skfdrsmooth.io._output.writers import write_nodes
 from skfdrsmooth.io._reading import Layout, Scene
 from skfdrsmooth.plotting._fields import Field
-
-_MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class Axes(Layout):
             if values.dtype.kind in "iufmM":
                 table |= {f"{name}_min": by_region.min(), f"{name}_max": by_region.max()}
             else:
-                table[str(name)] = by_region.unique().map(_list_some)
+                table[str(name)] = by_region.unique().map(list_some)
         return pd.DataFrame(table).reset_index(drop=True)
 
     def scene(self) -> Scene:
@@ -57,10 +55,3 @@ def join_axes(axes: list[pd.Index], graphs: list[sparse.csr_array]) -> sparse.cs
         if len(axis) > 1 and not graph.nnz:
             announce(f"Nothing is joined along {axis.name}, so nothing is smoothed along it.")
     return product_graph(*graphs)
-
-
-def _list_some(labels: np.ndarray) -> str:
-    listed = ", ".join(map(str, labels[:_MOST_LISTED]))
-    return listed + (
-        f" and {len(labels) - _MOST_LISTED:,} more" if len(labels) > _MOST_LISTED else ""
-    )

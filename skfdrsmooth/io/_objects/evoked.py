@@ -13,9 +13,10 @@ from skfdrsmooth.io._given import Given, Source, holds, is_a
 from skfdrsmooth.io._limits import describe_shape
 from skfdrsmooth.io._objects.axes import Axes, join_axes
 from skfdrsmooth.io._objects.sensors import N_NEAREST, sensor_graph, source_graph
-from skfdrsmooth.io._reading import Format, Reading, Request, read_tests
+from skfdrsmooth.io._reading import Format, Reading, Request, Scene, read_tests
 from skfdrsmooth.io._tabular.given_graphs import graph_of
 from skfdrsmooth.io._text.files import plain_name
+from skfdrsmooth.plotting._waves import Waves
 
 _SPECTRUM = "mne.time_frequency.Spectrum"
 _KINDS = (
@@ -35,6 +36,11 @@ class OverTime(Axes):
         if is_a(result, "mne.Evoked"):
             result.comment, result.nave, result.baseline = stem, 1, None
         return result
+
+    def scene(self) -> Scene:
+        return (
+            super().scene()._replace(waves=Waves(self.axes, getattr(self.template, "info", None)))
+        )
 
 
 def _with_data(like: Any, values: np.ndarray) -> Any:
@@ -75,7 +81,7 @@ def _is_alike(own: Any, like: Any) -> bool:
     return np.array_equal(np.concatenate(own.vertices), np.concatenate(like.vertices))
 
 
-def _values(source: Any, first: Given, untested: list[str]) -> np.ndarray:
+def values_like(source: Any, first: Given, untested: list[str]) -> np.ndarray:
     """Return a subject's data in the first one's order, with NaN in its bad channels."""
     if not (holds(source, *_KINDS) and _is_alike(source.value, first.value)):
         raise ValueError(
@@ -93,7 +99,7 @@ def _values(source: Any, first: Given, untested: list[str]) -> np.ndarray:
 def _window(mask: Source, first: Given, axes: list[pd.Index]) -> np.ndarray:
     """Return the cells that the user has chosen."""
     shape = first.value.data.shape
-    given = _values(mask, first, []) if holds(mask, *_KINDS) else getattr(mask, "value", None)
+    given = values_like(mask, first, []) if holds(mask, *_KINDS) else getattr(mask, "value", None)
     values = np.asarray(given)
     is_binary = values.dtype.kind in "biuf" and np.isin(np.nan_to_num(values), (0, 1)).all()
     fits = all(size in (1, own) for size, own in zip(values.shape[::-1], shape[::-1], strict=False))
@@ -147,7 +153,7 @@ def _read(request: Request) -> Reading:
     axes = [space, *_scales(first)]
     values = np.empty((len(request.paths), *first.data.shape), np.result_type(first.data, "f4"))
     for row, source in enumerate(request.paths):
-        values[row] = _values(source, request.path, untested)
+        values[row] = values_like(source, request.path, untested)
     if request.parts.mask:
         values[:, ~_window(request.parts.mask, request.path, axes)] = np.nan
     adjacency = join_axes(axes, [graph, *(chain_graph(len(axis)) for axis in axes[1:])])

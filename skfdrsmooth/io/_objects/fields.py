@@ -10,9 +10,10 @@ import pandas as pd
 from scipy import sparse
 
 from skfdrsmooth._checks import import_extra
+from skfdrsmooth._regions import unused_name
 from skfdrsmooth._wording import list_names, option, spell_label
 from skfdrsmooth.graphs import chain_graph, edge_list_graph, neighbors_graph
-from skfdrsmooth.io._given import Given, holds, is_a
+from skfdrsmooth.io._given import Given, Source, holds, is_a
 from skfdrsmooth.io._limits import check_room, check_tests
 from skfdrsmooth.io._objects import cf
 from skfdrsmooth.io._objects.axes import Axes, join_axes
@@ -65,7 +66,8 @@ class Fields(Axes):
         return [FILE]
 
     def write(self, folder: Path, maps: dict[str, np.ndarray], discovered: np.ndarray) -> None:
-        arrays = {stem: self.restore(stem, values) for stem, values in maps.items()}
+        taken = [*map(str, self.coords), *(str(axis.name) for axis in self.axes)]
+        arrays = {unused_name(stem, taken): self.restore(stem, maps[stem]) for stem in maps}
         dataset = import_extra("xarray", "xarray").Dataset(arrays)
         cf.writable(dataset).to_netcdf(folder / FILE)
 
@@ -78,9 +80,22 @@ def _ends_of_arc(longitudes: pd.Series) -> tuple[float, float]:
     return values[west], values[west - 1]
 
 
-def _open(request: Request) -> tuple[Any, str]:
+def variable_at_cells(column: str | None, layout: Fields, source: Source) -> np.ndarray:
+    """Return a coordinate of the field, or another variable on the same cells."""
+    like = layout.restore("like", np.zeros(layout.shape))
+    field, name = (like[column], "") if column in like.coords else _open(source, column)
+    try:
+        import_extra("xarray", "xarray").align(field, like, join="exact")
+        return field.broadcast_like(like).transpose(*like.dims).to_numpy().ravel()
+    except ValueError as error:
+        raise ValueError(
+            f"{name} is not on the cells of the data, which are {dict(like.sizes)}. Give it their "
+            "dimensions and coordinates, as with interp_like."
+        ) from error
+
+
+def _open(source: Source, column: str | None) -> tuple[Any, str]:
     """Return the array to read, and its name for messages."""
-    source, column = request.only_path, request.columns.column
     if isinstance(source, Given):
         return _choose(source.value, column, source.name)
     import_extra("xarray", "xarray")
@@ -207,7 +222,7 @@ def _claims(request: Request) -> bool:
 
 
 def _read(request: Request) -> Reading:
-    field, name = _open(request)
+    field, name = _open(request.only_path, request.columns.column)
     mapping = cf.grid_mapping(field)
     if (doubt := cf.invalid_values(field, name)) and request.doubts.weigh(doubt):
         field = field if doubt.cells is None else field.where(~doubt.cells)

@@ -2,7 +2,8 @@
 
 import json
 import platform
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,21 @@ import pandas as pd
 from scipy.sparse import csgraph
 
 from skfdrsmooth._estimators.protocol import StoredMixin
+from skfdrsmooth._estimators.rows import LARGEST_Z
 from skfdrsmooth._method.outcome import Outcome
 from skfdrsmooth._method.thresholds import benjamini_hochberg, p_values
 from skfdrsmooth._regions import Regions, final_estimator, outcome_of, unused_name
 from skfdrsmooth._wording import PROGRAM, printable
 from skfdrsmooth.io._given import Given
 from skfdrsmooth.io._output.folder import SUMMARY
-from skfdrsmooth.io._output.writers import BACKGROUND, OF_SUBJECTS, result_maps, write_frame
+from skfdrsmooth.io._output.loci import BED, list_members, near_pairs, write_bed
+from skfdrsmooth.io._output.writers import (
+    BACKGROUND,
+    OF_SIGNED_EFFECTS,
+    OF_SUBJECTS,
+    result_maps,
+    write_frame,
+)
 from skfdrsmooth.io._reading import Reading
 
 FORMAT_VERSION = 1
@@ -32,10 +41,18 @@ class Findings(StoredMixin):
     """A fitted model, in the terms of the file that it was fitted on."""
 
     _holders_of_tables = ("reading",)
+    is_folded = False  # whether only the size of each z was fitted
 
-    def __init__(self, reading: Reading, fitted: Any) -> None:
+    def __init__(
+        self, reading: Reading, fitted: Any, merge_within: float | None = None, fold: bool = False
+    ) -> None:
         outcome, layout = outcome_of(fitted), reading.layout
-        _check_model(reading, outcome, hasattr(getattr(fitted, "best_estimator_", fitted), "steps"))
+        self.is_folded = fold
+        if fold:
+            outcome = replace(outcome, z=np.clip(reading.tests.z, -LARGEST_Z, LARGEST_Z))
+        else:
+            is_pipeline = hasattr(getattr(fitted, "best_estimator_", fitted), "steps")
+            _check_model(reading, outcome, is_pipeline)
         self.reading = reading.without_data()
         self.outcome = outcome
         self.smoother = final_estimator(fitted)  # for the pictures of its densities and its path
@@ -45,7 +62,9 @@ class Findings(StoredMixin):
         self.found_by_bh = _benjamini_hochberg(outcome)
         self.missed_by_bh = outcome.discoveries & ~self.found_by_bh
 
-        regions = Regions(outcome, layout.positions)
+        line = layout.line()
+        bridges = partial(near_pairs, line, merge_within) if line and merge_within else None
+        regions = Regions(outcome, layout.positions, bridges)
         self.labels, found = regions.labels, np.flatnonzero(regions.labels)
         table = regions.table(layout.places, layout.voxel_volume)
         peaks = table.pop("peak_node")
@@ -55,8 +74,10 @@ class Findings(StoredMixin):
                 'it with alternative=AltEstimator(side="positive"), which is the side of this map.'
             )
         n_missed = np.bincount(self.labels[self.missed_by_bh], minlength=len(table) + 1)
-        table["missed_by_bh"] = n_missed[1:]
-        table["at_least_true"] = table.pop("at_least_true")
+        n_older = list(table).index("at_least_true")
+        table.insert(n_older, "missed_by_bh", n_missed[1:])
+        if (members := layout.members(found)) is not None:
+            table[str(members.name)] = list_members(members, self.labels[found])
         extents = layout.extents(found, self.labels[found])
         extents = extents.rename(columns=lambda name: unused_name(name, table))
         self.regions = pd.concat([table.pop("region"), extents, table], axis=1)
@@ -68,11 +89,23 @@ class Findings(StoredMixin):
             self.subpeaks.insert(1, "label", self.subpeaks.pop("peak_label"))
         self.summary = self._summarise()
 
+    @property
+    def signed(self) -> bool:
+        """Whether the sign of each z had a part in the fit."""
+        return self.reading.tests.signed and not self.is_folded
+
     def write(self, folder: Path) -> None:
         """Write the files that `file_names` lists."""
-        maps = result_maps(self.outcome)
+        maps = result_maps(self.outcome) | {"region": self.labels}
         if self.reading.study and self.effect is not None:
             maps |= {"effect": self.effect, "zscore": self.outcome.z}
+        if self.reading.study and self.reading.study.signed:
+            se, interval = self.outcome.se, self.outcome.interval
+            unknown = np.full((3, len(self.labels)), np.nan)  # to a model of one map
+            values = unknown if se is None or interval is None else (se, *interval)
+            maps |= dict(zip(OF_SIGNED_EFFECTS, values, strict=True))
+        if self.reading.first_base is not None:
+            write_bed(folder / BED, self.regions, self.reading.first_base)
         self.reading.layout.write(folder, maps, self.outcome.discoveries)
         write_frame(folder / "regions.csv", self.regions)
         write_frame(folder / "subpeaks.csv", self.subpeaks)
@@ -84,7 +117,8 @@ class Findings(StoredMixin):
 
     def _summarise(self) -> dict[str, Any]:
         reading, outcome, study = self.reading, self.outcome, self.reading.study
-        settings = reading.settings | {"side": outcome.side, "fdr": outcome.fdr}
+        settings = reading.settings | {"fdr": outcome.fdr}
+        settings["side"] = "both" if self.is_folded else outcome.side
         if study is None:
             statistic = reading.tests.statistic
             settings |= {"statistic": statistic.name, "df": statistic.df}
@@ -105,7 +139,9 @@ class Findings(StoredMixin):
             "n_discoveries": int(outcome.discoveries.sum()),
             "n_discoveries_bh": int(self.found_by_bh.sum()),
             "n_discoveries_no_graph": None,
+            "n_discoveries_above_level": count_above_level(outcome),
             "n_regions": len(self.regions),
+            "covariates": [each._asdict() for each in outcome.covariates],
             "warnings": [],
             "doubts": reading.doubts,
             "fit": {"control": outcome.rule, "control_reason": outcome.reason, **outcome.fitted},
@@ -121,8 +157,22 @@ class Findings(StoredMixin):
 
 def file_names(reading: Reading) -> list[str]:
     """Return the names of the files of results."""
-    stems = [*BACKGROUND, *(OF_SUBJECTS if reading.study else ())]
-    return [*reading.layout.file_names(stems), "regions.csv", "subpeaks.csv", SUMMARY]
+    stems, study = [*BACKGROUND], reading.study
+    if study:
+        stems += [*OF_SUBJECTS, *(OF_SIGNED_EFFECTS if study.signed else ())]
+    bed = [] if reading.first_base is None else [BED]
+    maps = reading.layout.file_names([*stems, "region"])
+    return [*maps, "regions.csv", *bed, "subpeaks.csv", SUMMARY]
+
+
+def count_above_level(outcome: Outcome) -> int:
+    """Count the discoveries that would not be significant even with no correction."""
+    return int(np.count_nonzero(_ordinary_p(outcome)[outcome.discoveries] > outcome.fdr))
+
+
+def _ordinary_p(outcome: Outcome) -> np.ndarray:
+    """With a threshold on the effect, z tests another null than the one that was asked for."""
+    return outcome.p if outcome.effect_threshold else p_values(outcome.u, outcome.side)
 
 
 def as_setting(name: str, value: Any) -> Any:
@@ -165,7 +215,7 @@ def _benjamini_hochberg(outcome: Outcome) -> np.ndarray:
     """Return its discoveries with the null, the side and the level of the fit."""
     seen = ~np.isnan(outcome.z)
     found = np.zeros(len(seen), dtype=bool)
-    found[seen] = benjamini_hochberg(p_values(outcome.u[seen], outcome.side)) <= outcome.fdr
+    found[seen] = benjamini_hochberg(_ordinary_p(outcome)[seen]) <= outcome.fdr
     return found
 
 

@@ -17,6 +17,7 @@ from skfdrsmooth.io._text.tables import Table
 BACKGROUND = {"discoveries": 0.0, "prior": 0.0, "posterior": 0.0, "qvalue": 1.0}
 OF_SUBJECTS = ("effect", "zscore")  # more results, with a background of 0
 ADDED_COLUMNS = ("discovery", "prior", "posterior", "qvalue")
+OF_SIGNED_EFFECTS = ("se", "interval_lower", "interval_upper")
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 # In cells joined by NUL: one that may be a formula, or that has a blank at either end.
@@ -81,7 +82,9 @@ def with_results(
     results, table = maps | {"discovery": discovered}, places.copy()
     names = [name for name in (*OF_SUBJECTS, *ADDED_COLUMNS) if name in results]
     table = table.rename(columns=lambda own: unused_name(own, names))
-    return table.assign(**{name: results[name] for name in names})
+    # A column of the user's that had one of these names in earlier releases keeps it.
+    later = {unused_name(n, table): maps[n] for n in ("region", *OF_SIGNED_EFFECTS) if n in maps}
+    return table.assign(**{name: results[name] for name in names}, **later)
 
 
 def write_nodes(
@@ -112,7 +115,8 @@ def as_text(cell: str) -> str:
 
 def take(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     """Return the results of some nodes. The node -1 has none."""
-    return np.where(nodes < 0, False if values.dtype == bool else np.nan, values[nodes])
+    nothing = np.nan if values.dtype.kind == "f" else values.dtype.type(0)
+    return np.where(nodes < 0, nothing, values[nodes])
 
 
 def _as_texts(cells: Sequence[str]) -> Sequence[str]:
@@ -124,6 +128,8 @@ def _as_texts(cells: Sequence[str]) -> Sequence[str]:
 def _spell(values: np.ndarray, missing: str = "") -> list[str]:
     if values.dtype.kind == "b":
         return ["true" if value else "false" for value in values.tolist()]
+    if values.dtype.kind in "iu":
+        return list(map(str, values.tolist()))
     if values.dtype.kind == "f":
         return [missing if value != value else repr(value) for value in values.tolist()]
     return ["" if pd.isna(value) else as_text(str(value)) for value in values]

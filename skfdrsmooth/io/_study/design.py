@@ -2,7 +2,7 @@
 
 import unicodedata
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,14 @@ from skfdrsmooth.io._doubts import rows, subjects
 from skfdrsmooth.io._given import Source
 from skfdrsmooth.io._study.design_files import read_program_design
 from skfdrsmooth.io._study.pairing import (
+    find_exactly,
     find_ids,
     find_words,
+    illumina_arrays,
     is_count,
     names_a_person,
     names_an_id,
+    plain_label,
 )
 from skfdrsmooth.io._text import numbers
 from skfdrsmooth.io._text.columns import Texts, collect
@@ -36,24 +39,46 @@ class Stack(NamedTuple):
     are_labels: bool = False  # Those of maps within a file often hold none.
     in_order: bool = False  # whether the design came with the maps, a row for each
     row_numbers: pd.Index | None = None  # a frame's own index, if it holds no ids
+    are_headings: bool = (
+        False  # whether the ids name a table's columns, and are meant to be matched
+    )
+
+    def take(self, kept: list[int]) -> "Stack":
+        """Return some of the subjects."""
+        if len(kept) == len(self.X):
+            return self
+        ids = self.ids and [self.ids[index] for index in kept]
+        return self._replace(X=self.X[kept], names=[self.names[index] for index in kept], ids=ids)
 
 
-def read_design(source: Source, expected: str | None, doubts: Doubts) -> "DesignTable":
+def read_design(
+    source: Source, expected: str | None, where: list[str] | None, doubts: Doubts
+) -> "DesignTable":
     """Open a design of any kind. `expected` is a name to look for in its header."""
     table = read_program_design(source) if isinstance(source, Path) else None
-    return DesignTable(table or open_table(source, expected), doubts)
+    return DesignTable(table or open_table(source, expected), where, doubts)
 
 
 class DesignTable:
     """The cells of a design, as text."""
 
-    def __init__(self, table: Table, doubts: Doubts) -> None:
+    def __init__(self, table: Table, where: list[str] | None, doubts: Doubts) -> None:
         self.table = table
         columns = [Texts(table, index) for index in range(len(table.header))]
         chosen = collect(table, columns)
         doubts.weigh(rows.total_row(chosen.last, table.name))
         self.name, self.lines, self.doubts = table.name, chosen.lines, doubts
         self.cells = [list(column.take(chosen.rows)) for column in columns]
+        if array := illumina_arrays(table.header, self.cells):
+            table.header, self.cells = [*table.header, array[0]], [*self.cells, array[1]]
+        self.is_chosen = np.ones(len(self.lines), dtype=bool)
+        for column, value in table.conditions(where).items():
+            self.is_chosen &= [plain_label(c) == plain_label(value) for c in self.cells[column]]
+            if not self.is_chosen.any():
+                raise ValueError(
+                    f"No row of {self.name} has what {option('where')} asks for. Column "
+                    f"{table.header[column]!r} holds {list_names(sorted(set(self.cells[column])))}."
+                )
 
     def pair(
         self, stack: Stack, asked: str | None, used: list[int], person: int | None
@@ -63,6 +88,8 @@ class DesignTable:
         With repeated measures, `person` is the column that says whose each map is.
         """
         columns = self._id_columns(used) if asked is None else [self.table.find(asked, "id")]
+        exact = {} if stack.in_order else self._exact_matches(stack, columns, asked, used)
+        columns = list(dict.fromkeys([*exact, *columns]))
         if person is None:
             # A person as a confound is a usual model of paired data, which sign flips cannot take.
             for column in [*columns, *used]:
@@ -77,7 +104,7 @@ class DesignTable:
             columns = list(dict.fromkeys([*columns, person]))
         if stack.in_order:
             return list(range(len(self.lines))), None, False
-        found = {c: find_ids(stack.ids, self.cells[c]) for c in columns} if stack.ids else {}
+        found = {c: exact.get(c) or self._find(stack.ids, c) for c in columns if stack.ids}
         if stack.are_labels:  # They need not be ids at all.
             found = {column: matches for column, matches in found.items() if any(matches)}
         if not found:
@@ -93,6 +120,24 @@ class DesignTable:
                     f"{self.name} pair the subjects differently. Choose one with {option('id')}."
                 )
         return paired, best, True
+
+    def _find(self, ids: list[str], column: int, how: Any = find_ids) -> list[list[int]]:
+        """Return the rows that each id fits. A row that is left out gives way to a chosen one."""
+        found = how(ids, self.cells[column])
+        return [[row for row in rows if self.is_chosen[row]] or rows[:1] for rows in found]
+
+    def _exact_matches(
+        self, stack: Stack, likely: list[int], asked: str | None, used: list[int]
+    ) -> dict[int, list[list[int]]]:
+        """Return the columns that have each map's very name, unless a `likely` one has."""
+        if not stack.ids or is_count(stack.ids):
+            return {}
+        others = [] if asked else [c for c in range(len(self.cells)) if c not in used]
+        for columns in likely, others:
+            found = {c: self._find(stack.ids, c, find_exactly) for c in columns}
+            if exact := {c: rows for c, rows in found.items() if _fit(rows)[0] == len(rows)}:
+                return exact
+        return {}
 
     def values(self, column: int, paired: list[int], *, as_text: bool = False) -> pd.Series:
         """Return a column in the subjects' order. A frame's keeps its type."""
@@ -158,16 +203,22 @@ class DesignTable:
         return names_a_person(self.table.header[column]) and len(set(self.cells[column])) > 2
 
     def _repeats(self, column: int) -> Doubt | None:
-        ids = pd.Index(self.cells[column], dtype=object)
-        faulty = np.flatnonzero(ids.duplicated() | (ids == ""))
+        ids = pd.Index(self.cells[column], dtype=object)[self.is_chosen]
+        faulty = np.flatnonzero(self.is_chosen)[(ids.duplicated() | (ids == ""))]
         if not len(faulty):
             return None
-        place, cell = self.table.place(self.lines[faulty[0]], column), ids[faulty[0]]
+        place, cell = self.table.place(self.lines[faulty[0]], column), self.cells[column][faulty[0]]
         problem = f"{place} repeats the id {cell!r}. {subjects.for_repeats()}"
         advice = f"If another column holds the ids, name it with {option('id')}."
         return Doubt("repeated-subject", REFUSE, problem if cell else f"{place} has no id.", advice)
 
     def _by_order(self, stack: Stack, id_columns: list[int], used: list[int]) -> list[int]:
+        if stack.are_headings:
+            problem = f"The samples have names, such as {stack.names[0]}, but no column of "
+            problem += f"{self.name} holds them. So they are paired with its rows by order."
+            self.doubts.weigh(Doubt("pairing", WARN, problem, "Add a column with those names."))
+        if len(self.lines) > len(stack.X) == self.is_chosen.sum():
+            return np.flatnonzero(self.is_chosen).tolist()
         if len(self.lines) != len(stack.X):
             raise ValueError(
                 f"{self.name} has {len(self.lines):,} rows, but there are {len(stack.X):,} "
@@ -226,7 +277,7 @@ class DesignTable:
                 raise ValueError(
                     f"No id in {source} matches {name}. {counts} Its ids are like "
                     f"{list_names(ids[:3])}. Give each subject a row with its id or its file's "
-                    "name; or, to pair them by order, remove that column."
+                    "name."
                 )
             if len(matches) > 1:
                 raise ValueError(
@@ -238,10 +289,12 @@ class DesignTable:
                     f"The id {ids[matches[0]]!r} in {source} matches both {owners[matches[0]]} and "
                     f"{name}. {subjects.for_repeats()}"
                 )
-        if spare := [each for row, each in enumerate(ids) if row not in owners]:
+        if spare := [
+            each for row, each in enumerate(ids) if row not in owners and self.is_chosen[row]
+        ]:
             raise ValueError(
                 f"No subject matches {list_names(spare[:10])} in {source}. {counts} Add their "
-                "data, or remove their rows."
+                f"data, or leave their rows out, as with {option('where')}."
             )
         return list(owners)
 

@@ -4,11 +4,15 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from skfdrsmooth._wording import spell_label
 from skfdrsmooth.io._text.files import IMAGE_SUFFIXES
 
 _PERSON = r"(participant|subject|subj|sub|patient|person)(id|code|name|number|no)?|i?id|eid"
 _RECORD = r"(sample|scan|image|file|map|input|inputfile)(id|name|path)?|path"
 _ENDINGS = re.compile(rf"(\.func|\.shape|\.dscalar)?({'|'.join(IMAGE_SUFFIXES)}|\.gii)(\.gz)?$")
+_OF_RAW_DATA = re.compile(r"((_grn|_red)?\.idat|\.cel|\.[bs]am|\.cram|\.txt|\.fastq)(\.gz)?$")
+_SLIDE_AND_PLACE = [("sentrixid", "sentrixposition"), ("slide", "array")]
+_SLIDE_AND_PLACE += [("sentrixbarcodea", "sentrixpositiona"), ("sentrixbarcode", "sentrixposition")]
 # Parts of a BIDS name whose numbers are not the subject's.
 _OTHER_ENTITIES = re.compile(r"(?<![a-z0-9])(ses|run|echo|acq|res|den|space|task)-[a-z0-9]+")
 
@@ -29,6 +33,38 @@ def is_count(texts: Sequence[str]) -> bool:
     numbers = [re.sub(r"(?i)^(#|map|volume|vol|frame)\W*0*(?=\d)", "", text) for text in texts]
     counts = [str(number) for number in range(len(texts) + 1)]
     return numbers in (counts[1:], counts[:-1])
+
+
+def plain_label(cell: str) -> str:
+    """Let 1.0 and 1.000e+00 be 1, but not 01."""
+    try:
+        return spell_label(float(cell)) if "." in cell else cell
+    except ValueError:
+        return cell
+
+
+def illumina_arrays(header: list[str], cells: list[list[str]]) -> tuple[str, list[str]] | None:
+    """Return a heading and each array's name, if a sheet has its slide and its place on that."""
+    plain = [re.sub(r"[\W_]", "", heading.casefold()) for heading in header]
+    for names in _SLIDE_AND_PLACE:
+        if set(names) <= set(plain):
+            slide, place = map(plain.index, names)
+            arrays = [f"{a}_{b}" for a, b in zip(cells[slide], cells[place], strict=True)]
+            return f"{header[slide]} with {header[place]}", arrays
+    return None
+
+
+def find_exactly(names: Sequence[str], ids: Sequence[str]) -> list[list[int]]:
+    """Return the ids that are each name, but for a file's folder and ending, or R's spelling."""
+
+    def bare(text: str) -> str:
+        stem = _OF_RAW_DATA.sub("", _plain(text).rpartition("/")[2])
+        return re.sub(r"\W", ".", re.sub(r"^x(?=\d)", "", stem))
+
+    rows: dict[str, list[int]] = {}
+    for row, each in enumerate(ids):
+        rows.setdefault(bare(each), []).append(row)
+    return [rows.get(bare(name), []) for name in names]
 
 
 def find_ids(names: Sequence[str], ids: Sequence[str]) -> list[list[int]]:

@@ -17,7 +17,7 @@ from skfdrsmooth._subjects.design import Design, describe_test, make_design
 from skfdrsmooth._subjects.fitting import fit_nodes
 from skfdrsmooth._subjects.serial import read_times
 from skfdrsmooth._subjects.variables import Variables, as_groups, as_slope_or_groups, read_variables
-from skfdrsmooth._wording import announce, fold, list_names, listed, option, printable, spell_label
+from skfdrsmooth._wording import announce, fold, list_names, listed, option, printable
 from skfdrsmooth.io._doubts import no_data, subjects
 from skfdrsmooth.io._given import Source
 from skfdrsmooth.io._study.design import DesignTable, Stack, read_design
@@ -29,6 +29,7 @@ from skfdrsmooth.io._study.formula import (
     tested_columns,
 )
 from skfdrsmooth.io._study.grammar import parts_of
+from skfdrsmooth.io._study.pairing import plain_label
 from skfdrsmooth.io._text.headers import matches
 from skfdrsmooth.io._values.statistics import Statistic
 
@@ -47,6 +48,7 @@ class Question(NamedTuple):
     formula: str | None
     repeated: str | None
     time: str | bool | None  # a column; None for wherever it is plain, and False for never
+    where: list[str] | None
 
     def model(self, header: list[str] | None = None) -> Model:
         """Return the terms to test and to allow for.
@@ -122,11 +124,13 @@ def open_design(question: Question, doubts: Doubts) -> DesignTable | None:
     if question.design is None and expected is not None:
         asked = next(
             name
-            for name in ("formula", "target", "confounds", "repeated", "time")
+            for name in ("formula", "target", "confounds", "repeated", "time", "where")
             if getattr(question, name)
         )
         raise ValueError(f"{option(asked)} needs {option('design')}. Add that, or drop it.")
-    return None if question.design is None else read_design(question.design, expected, doubts)
+    if question.design is None:
+        return None
+    return read_design(question.design, expected, question.where, doubts)
 
 
 def make_study(
@@ -134,6 +138,7 @@ def make_study(
 ) -> Study:
     """Pair the subjects with their design, and check that it can be tested."""
     study = _pair(stack, table, question, doubts)
+    doubts.weigh(subjects.unequal_depth(study.X))
     if question.repeated is None and question.time is None and study.time is None:
         visits = f"name the design's column of subjects with {option('repeated')}."
         series = (
@@ -143,20 +148,32 @@ def make_study(
     return study
 
 
+def chosen_maps(stack: Stack, table: DesignTable, question: Question) -> list[int]:
+    """Return the maps that `where` keeps, going by their names, so the rest need not be opened."""
+    _, used, person = _terms(table, question)
+    rows = table.pair(stack, question.id, list(used.values()), person)[0]
+    return [index for index, row in enumerate(rows) if table.is_chosen[row]]
+
+
+def _terms(table: DesignTable, question: Question) -> tuple[Model, dict[str, int], int | None]:
+    """Return the model, its columns, and the column of subjects if they have several maps."""
+    model = question.model(table.table.header)
+    person = table.table.find(question.repeated, "repeated") if question.repeated else None
+    return model, _find_columns(table, model, question), person
+
+
 def _pair(stack: Stack, table: DesignTable | None, question: Question, doubts: Doubts) -> Study:
-    stack = stack._replace(X=_clean(stack, doubts))
-    if question.repeated is None:
-        doubts.weigh(subjects.repeated_names(stack.names))
     if table is None:
+        stack = _clean(stack, question, doubts)
         doubts.weigh(subjects.positive_mean(stack.X))
         variables = read_variables(len(stack.X), None, None, None, "auto", doubts)
         pairing = [["subject", *stack.names]]
         return Study(stack.X, variables, None, make_design(variables), None, pairing)
 
-    model = question.model(table.table.header)
-    used = _find_columns(table, model, question)
-    person = table.table.find(question.repeated, "repeated") if question.repeated else None
+    model, used, person = _terms(table, question)
     rows, id_column, by_id = table.pair(stack, question.id, list(used.values()), person)
+    chosen = [index for index, row in enumerate(rows) if table.is_chosen[row]]
+    stack, rows = _clean(stack.take(chosen), question, doubts), [rows[index] for index in chosen]
     doubts.weigh(table.unused_terms(list(used.values())))
     compared, kept = None, list(range(len(rows)))
     if question.contrast:
@@ -264,7 +281,7 @@ def _contrast(
     held: list[str] = []
     for name in candidates:
         cells = pd.Series([table.cells[used[name]][row] for row in rows], dtype=object)
-        cells = cells.map(_plain_label).rename(table.table.header[used[name]])
+        cells = cells.map(plain_label).rename(table.table.header[used[name]])
         held += list(cells.unique())
         found = [_matching(label, list(cells.unique())) for label in asked]
         if None not in found and found[0] != found[1]:
@@ -277,28 +294,27 @@ def _contrast(
     )
 
 
-def _plain_label(cell: str) -> str:
-    """Let 1.0 and 1.000e+00 be 1, but not 01."""
-    try:
-        return spell_label(float(cell)) if "." in cell else cell
-    except ValueError:
-        return cell
-
-
 def _matching(wanted: str, labels: list[str]) -> str | None:
-    wanted = _plain_label(wanted)
+    wanted = plain_label(wanted)
     alike = [label for label in labels if fold(label) == fold(wanted)]
     return wanted if wanted in labels else next(iter(alike), None)
 
 
-def _clean(stack: Stack, doubts: Doubts) -> np.ndarray:
+def _clean(stack: Stack, question: Question, doubts: Doubts) -> Stack:
+    stack = stack._replace(X=_with_gaps(stack, doubts))
+    if question.repeated is None:
+        doubts.weigh(subjects.repeated_names(stack.names))
+    return stack
+
+
+def _with_gaps(stack: Stack, doubts: Doubts) -> np.ndarray:
     """Return X with NaN where it has no data. It may be the user's own, so it is never changed."""
     X = stack.X
     highest, lowest = np.fmax.reduce(X, axis=1), np.fmin.reduce(X, axis=1)
     if np.isinf([highest, lowest]).any():
         n_infinite = np.count_nonzero(np.isinf(X))
         announce(f"{n_infinite:,} of the subjects' values are infinite, and are read as no data.")
-        return _clean(stack._replace(X=np.where(np.isinf(X), np.nan, X)), doubts)
+        return _with_gaps(stack._replace(X=np.where(np.isinf(X), np.nan, X)), doubts)
     if np.isnan(highest).any():
         name = stack.names[np.isnan(highest).argmax()]
         raise ValueError(f"{name} has no data where the other subjects do. Leave it out.")
@@ -306,7 +322,7 @@ def _clean(stack: Stack, doubts: Doubts) -> np.ndarray:
     if no_data.could_be_codes(np.array([highest.max(), lowest.min()])):
         codes = no_data.codes(X, "the subjects' data", None, True)
         if codes and doubts.weigh(codes):
-            return _clean(stack._replace(X=np.where(codes.cells, np.nan, X)), doubts)
+            return _with_gaps(stack._replace(X=np.where(codes.cells, np.nan, X)), doubts)
     if highest.max() % 1 == 0 or lowest.min() % 1 == 0:
         doubts.weigh(no_data.stray_value(X, "the subjects' data", None))
     doubts.weigh(design_checks.repeated_data(X, stack.names))

@@ -20,10 +20,11 @@ class Cells(Layout):
     axes: list[str]
     endings: Sequence[str] = ()
     names: pd.Index | None = None
+    is_network: bool = False
 
     @property
     def result_columns(self) -> dict[str, str] | None:  # type: ignore[override]
-        return None if self.endings else {name: name for name in ADDED_COLUMNS}
+        return None if self.endings else {name: name for name in (*ADDED_COLUMNS, "region")}
 
     def places(self, nodes: np.ndarray) -> pd.DataFrame:
         table = pd.DataFrame(dict(zip(self.axes, np.unravel_index(nodes, self.shape), strict=True)))
@@ -33,6 +34,11 @@ class Cells(Layout):
 
     def positions(self, nodes: np.ndarray) -> np.ndarray:
         return np.column_stack(np.unravel_index(nodes, self.shape))
+
+    def members(self, nodes: np.ndarray) -> pd.Series | None:
+        if self.names is None or not self.is_network:
+            return None
+        return pd.Series(self.names[nodes].astype(str), name="names")
 
     def scene(self) -> Scene:
         return Scene({"grid": self.shape})

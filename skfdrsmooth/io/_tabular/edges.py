@@ -1,29 +1,31 @@
 """Read which rows are neighbours from a list of edges, a GAL or GWT file, or an object."""
 
 import re
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from skfdrsmooth._doubt import WARN, Doubt, Doubts
-from skfdrsmooth._wording import announce, fold, option
+from skfdrsmooth._wording import announce, fold, option, spell_label
 from skfdrsmooth.graphs import edge_list_graph
-from skfdrsmooth.io._given import Given, Source
+from skfdrsmooth.io._given import Given, Source, holds
 from skfdrsmooth.io._limits import MAX_EDGES
 from skfdrsmooth.io._tabular.given_graphs import graph_of, is_matrix
+from skfdrsmooth.io._tabular.networks import advise_on, join_by_name
 from skfdrsmooth.io._tabular.spatial_weights import SUFFIXES, SpatialWeights, read_spatial_weights
 from skfdrsmooth.io._text.columns import Labels, Required, Selection, Texts, collect
 from skfdrsmooth.io._text.files import plain_name
+from skfdrsmooth.io._text.frames import FrameTable
 from skfdrsmooth.io._text.headers import first_data_row, header_above, matches
-from skfdrsmooth.io._text.numbers import is_number
+from skfdrsmooth.io._text.numbers import is_number, missing_labels
 from skfdrsmooth.io._text.sheets import Sheet, is_remark, read_sheet
 from skfdrsmooth.io._text.tables import Table, TextTable
 
 _WEIGHT_NAMES = ("weight", "weights")
 _END_NAMES = [("from", "to"), ("source", "target"), ("focal", "neighbor"), ("i", "j")]
+_END_NAMES += [(f"{end}1", f"{end}2") for end in ("protein", "node", "gene")]
 
 
 class _Nodes(NamedTuple):
@@ -71,16 +73,12 @@ def join_rows(
     """Return the graph of the `tested` rows. One that is no test may repeat the id of one."""
     ids, n_rows = None, chosen.n_rows
     if texts is not None and not is_matrix(listed):
-        order = np.argsort(~np.isin(np.arange(n_rows), tested), kind="stable")
-        labels = texts.take(order)
-        is_spare = pd.Index(labels, dtype=object).duplicated() | (labels == "")
-        if (first := is_spare.argmax()) < len(tested) and is_spare.any():
-            fault = f"repeats the id {labels[first]!r}" if labels[first] else "is empty"
-            line = chosen.lines[np.searchsorted(chosen.rows, order[first])]
-            place = texts.table.place(line, texts.index)
-            raise ValueError(f"{place} {fault}. Each row needs an id of its own.")
-        labels[is_spare] = [f"\0{row}" for row in order[is_spare]]
-        ids = pd.Index(labels[np.argsort(order)], dtype=object)
+        labels, is_tested = texts.take(np.arange(n_rows)), np.isin(np.arange(n_rows), tested)
+        ids = pd.Index(labels, dtype=object)
+        is_spare = ~is_tested & (ids.isin(ids[is_tested]) | ids.duplicated())
+        is_spare |= ids.isin(missing_labels(set(labels)) - {"NA"})  # That is Namibia, and sodium.
+        labels[is_spare] = [f"\0{row}" for row in np.flatnonzero(is_spare)]
+        ids = pd.Index(labels, dtype=object)
     return _join(listed, _Nodes(name, "row", n_rows, ids), doubts)[tested][:, tested]
 
 
@@ -89,25 +87,47 @@ def join_columns(
 ) -> sparse.csr_array:
     """Return the graph of a table's columns. Edges hold their `headings`, or numbers from 0."""
     listed, ids = open_edges(path), pd.Index(headings, dtype=object)
-    if ids.has_duplicates:
-        raise ValueError(f"Two columns of {name} have one name. Give each node its own.")
     if isinstance(listed, Given):
         is_named = bool(headings)
+        if is_named and holds(listed, "pandas.DataFrame"):
+            is_named = _has_names(
+                listed.value.iloc[:20, :2].map(spell_label).to_numpy().ravel(), ids
+            )
     elif isinstance(listed, Sheet):
-        is_named = any(cell in ids for row in listed.top[-20:] for cell in row.cells[:2])
+        is_named = _has_names([cell for row in listed.top[-20:] for cell in row.cells[:2]], ids)
     else:
         is_named = any(each in ids for each in listed.ids)
     return _join(listed, _Nodes(name, "column", n_columns, ids if is_named else None), doubts)
 
 
+def _has_names(ends: Any, ids: pd.Index) -> bool:
+    """Say whether these ends of edges are names, and not the numbers of nodes."""
+    has_text = sum(map(is_number, ends)) < len(ends) / 2
+    return len(ids) > 0 and (has_text or any(cell in ids for cell in ends))
+
+
 def _join(listed: Edges, nodes: _Nodes, doubts: Doubts) -> sparse.csr_array:
+    if isinstance(listed, Sheet):
+        start = first_data_row(listed) if nodes.ids is None else _first_edge(listed, nodes.ids)
+        return _join_pairs(
+            TextTable(listed, header_above(listed, listed.top, start), start), nodes, doubts
+        )
+    if isinstance(listed, Given) and isinstance(listed.value, pd.DataFrame):
+        return _join_pairs(
+            FrameTable(listed.value.reset_index(drop=True), listed.name), nodes, doubts
+        )
+    if nodes.ids is not None and nodes.ids.has_duplicates and not is_matrix(listed):
+        raise ValueError(
+            f"{nodes.table_name} repeats the id {nodes.ids[nodes.ids.duplicated()][0]!r}. Each "
+            f"{nodes.unit} needs an id of its own."
+        )
     if isinstance(listed, Given):
         return graph_of(listed, nodes.table_name, nodes.size, nodes.ids, doubts)
-    if isinstance(listed, SpatialWeights):
-        return edge_list_graph(_areas(listed, nodes, doubts)[listed.pairs], nodes.size)
-    start = first_data_row(listed) if nodes.ids is None else _first_edge(listed, nodes.ids)
-    edges = TextTable(listed, header_above(listed, listed.top, start), start)
-    end_columns, weight_column = _choose_columns(edges, nodes.size)
+    return edge_list_graph(_areas(listed, nodes, doubts)[listed.pairs], nodes.size)
+
+
+def _join_pairs(edges: Table, nodes: _Nodes, doubts: Doubts) -> sparse.csr_array:
+    end_columns, weight_column = _choose_columns(edges, nodes)
     weights = None if weight_column is None else Required(edges, weight_column)
     if nodes.ids is None:
         numbers = [Required(edges, column, ".") for column in end_columns]
@@ -116,19 +136,27 @@ def _join(listed: Edges, nodes: _Nodes, doubts: Doubts) -> sparse.csr_array:
             pairs = np.column_stack([end.require(lines, whole=True) for end in numbers])
         except ValueError as error:
             raise ValueError(f"{error} {nodes.if_ids()}") from error
-        _check_numbering(pairs, lines, listed.name, nodes, doubts)
-    else:
-        labels = [Labels(edges, column) for column in end_columns]
-        lines = collect(edges, [*labels, weights]).lines
-        pairs = np.column_stack([_ends_by_id(end, lines, nodes) for end in labels])
-    return edge_list_graph(pairs, nodes.size, weights=weights.require(lines) if weights else None)
+        _check_numbering(pairs, lines, edges.name, nodes, doubts)
+        return edge_list_graph(
+            pairs, nodes.size, weights=weights.require(lines) if weights else None
+        )
+    labels = [Labels(edges, column) for column in end_columns]
+    lines = collect(edges, [*labels, weights]).lines
+    values = weights.require(lines) if weights else np.ones(len(lines))
+    return join_by_name(labels, values, nodes.ids, nodes.table_name)
 
 
 def _areas(given: SpatialWeights, nodes: _Nodes, doubts: Doubts) -> np.ndarray:
     """Return the node of each area. Without ids, the file must count the nodes."""
     name, n_rows = nodes.table_name, nodes.size
     if nodes.ids is not None:
-        rows = _find_ids(given.ids, nodes, lambda _: given.name)
+        rows = nodes.ids.get_indexer(pd.Index(given.ids, dtype=object))
+        if (rows < 0).any():
+            unknown = given.ids[(rows < 0).argmax()]
+            raise ValueError(
+                f"{given.name} holds the id {unknown!r}, which {name} does not have. "
+                f"{advise_on(unknown, nodes.ids)}"
+            )
         if given.n_areas < n_rows:
             announce(
                 f"{given.name} is for {given.n_areas:,} areas, but {name} has {n_rows:,}. The "
@@ -148,10 +176,10 @@ def _areas(given: SpatialWeights, nodes: _Nodes, doubts: Doubts) -> np.ndarray:
     return numbers - first
 
 
-def _choose_columns(edges: Table, n_rows: int) -> tuple[list[int], int | None]:
+def _choose_columns(edges: Table, nodes: _Nodes) -> tuple[list[int], int | None]:
     """Return the columns of the two ends, and of the weight."""
     names = [fold(name) for name in edges.header]
-    if len(names) >= max(n_rows, 6):
+    if len(names) >= max(nodes.size, 6) and not any(set(pair) <= set(names) for pair in _END_NAMES):
         raise ValueError(
             f"{edges.name} has {len(names):,} columns, like an adjacency matrix. List the edges "
             "instead, one pair of rows on each line."
@@ -163,6 +191,13 @@ def _choose_columns(edges: Table, n_rows: int) -> tuple[list[int], int | None]:
         raise ValueError(f"{edges.name} must have two columns: the two ends of each edge.")
     named = [[names.index(end) for end in pair] for pair in _END_NAMES if set(pair) <= set(names)]
     ends = named[0] if named else others[:2]
+    if nodes.ids is not None and len(others) > 2:
+        # A database's table may have several kinds of name, and SIF has a word between the ends.
+        texts = [c for c in others if np.isnan(edges.sample(c)).any()]
+        known = {c: pd.Index(edges.first.columns[c]).isin(nodes.ids).mean() for c in others}
+        best = sorted(texts, key=lambda column: -known[column])[:2]
+        if len(best) == 2 and known[best[1]] > 0 and min(known[end] for end in ends) == 0:
+            ends = sorted(best)
     if unused := [edges.header[index] for index in others if index not in ends]:
         announce(
             f"{edges.name} has columns that are not used: {unused[:10]}. The ends of each edge are "
@@ -179,12 +214,20 @@ def _first_edge(sheet: Sheet, ids: pd.Index) -> int:
         return re.sub(r"\d+", "0", cell)
 
     forms = {form(cell) for cell in ids[:1000]}
+    unknown = []  # The first of these is the header, and the rest are pairs that were not measured.
     for index, row in enumerate(sheet.top):
-        ends = row.cells[:3]
-        if len(row.cells) < sheet.width or (is_remark(ends[0]) and ends[0] not in ids):
+        ends, names = row.cells[:3], set(map(fold, row.cells))
+        if len(row.cells) < sheet.width:
             continue
-        if any(cell in ids for cell in ends) or all(form(cell) in forms for cell in ends[:2]):
-            return index
+        is_known = any(cell in ids for cell in ends)
+        if not is_known and any(set(pair) <= names for pair in [*_END_NAMES, ["weight"]]):
+            return index + 1
+        if is_remark(ends[0]) and ends[0] not in ids:
+            unknown = [index]  # The header may be the last of the comments.
+            continue
+        if is_known or all(form(cell) in forms for cell in ends[:2]):
+            return [*unknown[1:], index][0]
+        unknown += [index] if all(ends[:2]) else []
     return first_data_row(sheet)
 
 
@@ -202,30 +245,3 @@ def _check_numbering(
         problem = f"The edges fit the {units} of {nodes.table_name} whether they are numbered from "
         problem += "0 or from 1. They are read as numbered from 0."
         doubts.weigh(Doubt("edge-numbering", WARN, problem, from_one))
-
-
-def _ends_by_id(end: Labels, lines: np.ndarray, nodes: _Nodes) -> np.ndarray:
-    def place(code: int) -> str:
-        return end.table.place(lines[(end.codes == code).argmax()], end.index)
-
-    return _find_ids(list(end.labels), nodes, place)[end.codes]
-
-
-def _find_ids(labels: list[str], nodes: _Nodes, place: Callable[[int], str]) -> np.ndarray:
-    ids, table_name = pd.Index(nodes.ids), nodes.table_name
-    rows = ids.get_indexer(pd.Index(labels, dtype=object))
-    if (rows < 0).any():
-        index = int((rows < 0).argmax())
-        unknown = labels[index]
-        alike = next((known for known in ids if _loosely(known) == _loosely(unknown)), None)
-        advice = "Remove that edge, or add the id to the table, with NA for its values."
-        if alike is not None:
-            advice = f"It has {alike!r}: spell the ids the same way in both files."
-        raise ValueError(
-            f"{place(index)} holds the id {unknown!r}, which {table_name} does not have. {advice}"
-        )
-    return rows
-
-
-def _loosely(cell: str) -> str:
-    return cell.lstrip("0").removesuffix(".0") if is_number(cell) else fold(cell)

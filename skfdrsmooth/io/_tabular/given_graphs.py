@@ -27,8 +27,8 @@ def graph_of(
     is_spatial = is_a(graph, "libpysal.weights.W", "libpysal.graph.Graph")
     if not (is_spatial or is_matrix(given)):
         raise ValueError(
-            f"{option('edges')} takes a file, an adjacency matrix or a libpysal graph, not a "
-            f"{type(graph).__name__}. Build a matrix with skfdrsmooth.graphs."
+            f"{option('edges')} takes a file, a frame of pairs, an adjacency matrix or a libpysal "
+            f"graph, not a {type(graph).__name__}. Build a matrix with skfdrsmooth.graphs."
         )
     matrix = graph.sparse if is_spatial else as_adjacency(graph)
     if matrix.shape[0] != n_nodes:

@@ -39,7 +39,9 @@ def _read(request: Request) -> Reading:
     position = Required(table, table.find(given.position, "position"), values.mark)
     group = Labels(table, table.find(given.group, "group")) if given.group else None
     names = question.model().columns if question.design is None else []
-    terms = [Labels(table, table.find(name, "target")) for name in names]
+    own = [table.find(name, "target") for name in names]
+    own += table.conditions(question.where if question.design is None else None)
+    terms = [Labels(table, column) for column in dict.fromkeys(own)]
     lines = collect(table, [who, values, position, group, *terms]).lines
     if (is_nobody := who.is_missing()).any():
         raise ValueError(f"{table.place(lines[is_nobody.argmax()], who.index)} has no id. Add it.")
@@ -62,7 +64,7 @@ def _read(request: Request) -> Reading:
     X[who.codes, node] = values.values
 
     design = (
-        DesignTable(_own_design(who, terms, lines), doubts)
+        DesignTable(_own_design(who, terms, lines), question.where, doubts)
         if terms
         else open_design(question, doubts)
     )

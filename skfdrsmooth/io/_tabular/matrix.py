@@ -20,7 +20,7 @@ from skfdrsmooth.io._tabular.cells import Cells
 from skfdrsmooth.io._text import numbers
 from skfdrsmooth.io._text.files import parsing
 from skfdrsmooth.io._text.headers import check_titles, find_header
-from skfdrsmooth.io._text.sheets import Row, Sheet, is_remark
+from skfdrsmooth.io._text.sheets import Row, Sheet, is_remark, read_sheet
 from skfdrsmooth.io._text.tables import wrong_width
 from skfdrsmooth.io._values import names
 
@@ -46,6 +46,13 @@ def open_array(source: Source, *, has_subjects: bool = False) -> np.ndarray:
         values = getattr(values, load)() if hasattr(values, load) else values
     # A subclass may have ways of its own: writing to a copy of AnnData's view changes the object.
     return values if np.ma.isMA(values) else np.asarray(values)
+
+
+def read_values(path: Path) -> np.ndarray:
+    """Return the numbers of a matrix in a file, with no thought of what they are."""
+    if is_array(path):
+        return np.array(open_array(path))
+    return _read_text(read_sheet(path), Doubts(["all"]))[0][0]
 
 
 def _open_npy(path: Path, has_subjects: bool) -> np.ndarray:

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from skfdrsmooth._regions import unused_name
-from skfdrsmooth._wording import announce, option
+from skfdrsmooth._wording import announce
 from skfdrsmooth.io._doubts.rows import total_row
 from skfdrsmooth.io._output.writers import ADDED_COLUMNS, take, write_beside
-from skfdrsmooth.io._reading import Layout, Request, Scene
+from skfdrsmooth.io._reading import Layout, Line, Request, Scene
 from skfdrsmooth.io._text.columns import Column, Numbers, Selection, Texts, collect
 from skfdrsmooth.io._text.frames import FrameTable
 from skfdrsmooth.io._text.numbers import cannot_be_lists
 from skfdrsmooth.io._text.tables import Table, TextTable
+from skfdrsmooth.io._values.names import column_role
 from skfdrsmooth.plotting._genome import Genome
 
 
@@ -42,6 +43,7 @@ class Rows(Layout):
     ends: np.ndarray | None = None  # of the sites
     group_heading: str = "chrom"
     n_axes: int = 0  # if they lie at coordinates, which are the last of `columns`
+    listed: Texts | None = None  # genes, or the ids of a network
 
     @property
     def result_columns(self) -> dict[str, str]:  # type: ignore[override]
@@ -59,10 +61,16 @@ class Rows(Layout):
             return np.column_stack([axis.iloc[nodes] for axis in self.columns[-self.n_axes :]])
         return nodes[:, None]  # Distances are counted in rows.
 
-    def extents(self, nodes: np.ndarray, regions: np.ndarray) -> pd.DataFrame:
+    def line(self) -> Line | None:
         if self.sites is None or self.ends is None:
-            return pd.DataFrame()
-        return spans(self.sites, self.ends, nodes, regions, self.group_heading)
+            return None
+        return Line(self.sites, self.ends, self.group_heading)
+
+    def members(self, nodes: np.ndarray) -> pd.Series | None:
+        if self.listed is None:
+            return None
+        name = "genes" if column_role(self.listed.name) == "gene" else "names"
+        return pd.Series(self.listed.take(self.rows[nodes]), name=name)
 
     def scene(self) -> Scene:
         if self.sites is not None:
@@ -94,39 +102,20 @@ class Rows(Layout):
         return nodes
 
 
-def spans(
-    sites: Genome, ends: np.ndarray, nodes: np.ndarray, regions: np.ndarray, group_heading: str
-) -> pd.DataFrame:
-    """Return the group, the start and the end of each region, given the regions of some nodes."""
-    group = np.array(sites.names, dtype=object)[sites.groups[nodes]]
-    table = pd.DataFrame({"group": group, "start": sites.positions[nodes], "end": ends[nodes]})
-    table = table.groupby(regions).agg({"group": "first", "start": "min", "end": "max"})
-    table = table if any(sites.names) else table.drop(columns="group")
-    return table.rename(columns={"group": group_heading}).reset_index(drop=True)
-
-
 def collect_rows(
     table: Table, columns: Sequence[Column | None], request: Request
 ) -> tuple[Selection, Original]:
     """Fill the columns from the rows that are tests, and prepare to write all the rows back."""
-    stamp, conditions = _stamp(table), {}
-    for condition in request.columns.where or ():
-        name, equals, value = condition.partition("=")
-        column = table.find(name.strip(), "where") if equals else None
-        if column is None or column in conditions:
-            raise ValueError(
-                f"{option('where')} takes NAME=VALUE, once for each column, not {condition!r}."
-            )
-        conditions[column] = value.strip()
-    chosen = collect(table, columns, conditions)
+    stamp = _stamp(table)
+    chosen = collect(table, columns, table.conditions(request.columns.where))
     if chosen.lines[-1] == chosen.last.lines[-1]:
         request.doubts.weigh(total_row(chosen.last, table.name))
     with_commas = {each.index for each in columns if isinstance(each, Numbers) and each.mark == ","}
     if with_commas:  # One file should not mix two decimal marks.
         with_commas |= {i for i, cells in enumerate(table.first.columns) if cannot_be_lists(cells)}
-    added = {name: unused_name(name, table.header) for name in ADDED_COLUMNS}
+    added = {name: unused_name(name, table.header) for name in (*ADDED_COLUMNS, "region")}
     for name, heading in added.items():
-        if heading != name:
+        if heading != name and name in ADDED_COLUMNS:
             announce(f"{table.name} has its own column {name!r}, so the new one is {heading!r}.")
     return chosen, Original(table, stamp, chosen.n_rows, with_commas, added)
 

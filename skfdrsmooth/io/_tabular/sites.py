@@ -1,6 +1,6 @@
 """Place named nodes, such as probes, by a table that gives each one's group and position."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,9 @@ from skfdrsmooth._warn import collect_warnings
 from skfdrsmooth._wording import announce, list_names, option
 from skfdrsmooth.graphs import chain_graph
 from skfdrsmooth.io._given import Source
-from skfdrsmooth.io._reading import Neighbours, Scene
+from skfdrsmooth.io._reading import Line, Neighbours, Scene
 from skfdrsmooth.io._tabular.cells import Cells
 from skfdrsmooth.io._tabular.neighbours import compact, rank_groups
-from skfdrsmooth.io._tabular.rows import spans
 from skfdrsmooth.io._tabular.suggestions import roles_of
 from skfdrsmooth.io._text.columns import Labels, Numbers, Texts, collect
 from skfdrsmooth.io._text.frames import open_table
@@ -29,6 +28,7 @@ class Sites(Cells):
 
     genome: Genome
     group_heading: str
+    genes: np.ndarray | None = None
 
     def places(self, nodes: np.ndarray) -> pd.DataFrame:
         genome, table = self.genome, super().places(nodes)
@@ -39,8 +39,11 @@ class Sites(Cells):
     def positions(self, nodes: np.ndarray) -> np.ndarray:
         return np.nan_to_num(self.genome.positions[nodes, None])
 
-    def extents(self, nodes: np.ndarray, regions: np.ndarray) -> pd.DataFrame:
-        return spans(self.genome, self.genome.positions, nodes, regions, self.group_heading)
+    def line(self) -> Line:
+        return Line(self.genome, self.genome.positions, self.group_heading)
+
+    def members(self, nodes: np.ndarray) -> pd.Series | None:
+        return None if self.genes is None else pd.Series(self.genes[nodes], name="genes")
 
     def scene(self) -> Scene:
         order = np.lexsort((self.genome.positions, self.genome.groups))
@@ -53,7 +56,13 @@ def look_up_sites(
     source: Source, names: pd.Index, given: Neighbours
 ) -> tuple[Sites, sparse.csr_array, str]:
     """Find each node in a table of sites, which may list others too. Return as `join_sites_of`."""
-    table, wanted = open_table(source, given.position), names.astype(str)
+    table = open_table(source, given.position)
+    return join_sites_of(table, rows_of(table, names), names, given)
+
+
+def rows_of(table: Table, names: pd.Index) -> np.ndarray:
+    """Return each node's row in a table of sites, or -1."""
+    wanted = names.astype(str)
     ids = _ids(table, wanted)
     if not wanted.isin(ids).any():
         raise ValueError(
@@ -62,10 +71,8 @@ def look_up_sites(
         )
     if (is_twice := ids.duplicated() & ids.isin(wanted)).any():
         raise ValueError(f"{table.name} lists {ids[is_twice][0]!r} twice. Give it one place.")
-    at = (
-        pd.Series(range(len(ids)), ids)[~ids.duplicated()].reindex(wanted, fill_value=-1).to_numpy()
-    )
-    return join_sites_of(table, at, names, given)
+    rows = pd.Series(range(len(ids)), ids)[~ids.duplicated()]
+    return rows.reindex(wanted, fill_value=-1).to_numpy()
 
 
 def join_sites_of(
@@ -82,7 +89,8 @@ def join_sites_of(
         )
     position = Numbers(table, along, "." if "chromosome" in roles else None)
     group = None if parting is None else Labels(table, parting)
-    collect(table, [position, group])
+    genes = Texts(table, roles["gene"]) if "gene" in roles else None
+    collect(table, [position, group, genes])
     at, ranks, labels = np.append(position.values, np.nan)[rows], np.zeros(len(rows), int), [""]
     is_genome = parting == roles.get("chromosome")
     if group is not None:
@@ -102,6 +110,8 @@ def join_sites_of(
     genome = Genome(labels, ranks, at, group.name if group else "", position.name)
     heading = "chrom" if is_genome else "group"
     layout = Sites((len(names),), ["column"], names=names, genome=genome, group_heading=heading)
+    if genes is not None:
+        layout = replace(layout, genes=np.where(rows < 0, "", genes.take(np.maximum(rows, 0))))
     return layout, adjacency, described
 
 

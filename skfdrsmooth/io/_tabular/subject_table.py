@@ -13,9 +13,9 @@ from skfdrsmooth.io._given import Given, Source, holds
 from skfdrsmooth.io._limits import check_room, describe_shape
 from skfdrsmooth.io._reading import Format, Reading, Request
 from skfdrsmooth.io._study.design import DesignTable, Stack
-from skfdrsmooth.io._study.pairing import is_count, names_an_id
+from skfdrsmooth.io._study.pairing import find_exactly, is_count, names_an_id
 from skfdrsmooth.io._study.study import make_study, open_design
-from skfdrsmooth.io._tabular import edges
+from skfdrsmooth.io._tabular import edges, geo
 from skfdrsmooth.io._tabular.cells import Cells
 from skfdrsmooth.io._tabular.matrix import is_array, open_array
 from skfdrsmooth.io._tabular.sites import look_up_sites, names_sites
@@ -39,17 +39,25 @@ def _has_subjects_across(wide: Wide, design: DesignTable | None, request: Reques
     """Say whether the columns are the subjects, and the rows are probes or the like."""
     if wide.headings is None or wide.row_names is None:
         return False
+    if wide.id_heading == geo.PROBES:
+        return True
     if (sites := request.neighbours.sites) is not None:
+        is_counted = wide.row_names.equals(pd.RangeIndex(len(wide.row_names)))
+        if is_counted and names_sites(sites, wide.headings, request.neighbours):
+            return False  # Numbers of rows can match a column of positions by chance.
         return names_sites(sites, wide.row_names, request.neighbours)
-    headings, rows = set(wide.texts), set(wide.stack.ids or ())
-    ids = [set(cells) for cells in (design.cells if design else ()) if not is_count(cells)]
-    return any(len(own & headings) > max(len(headings) / 2, len(own & rows)) for own in ids)
+    for cells in design.cells if design else ():
+        n_across = 0 if is_count(cells) else sum(map(bool, find_exactly(cells, wide.texts)))
+        if n_across > max(len(wide.texts) / 2, len(set(cells) & set(wide.stack.ids or ()))):
+            return True
+    return False
 
 
 def _turned(wide: Wide, name: str) -> Wide:
     assert wide.headings is not None
     ids = list(map(spell_label, wide.headings))
     stack = Stack(wide.stack.X.T, [f"{each} (a column of {name})" for each in ids], ids)
+    stack = stack._replace(are_headings=not is_count(ids))
     return Wide(stack, stack.X.shape[1:], wide.row_names, wide.headings, "id")
 
 
@@ -81,7 +89,7 @@ def _place(wide: Wide, request: Request) -> tuple[Cells, sparse.csr_array, str]:
             )
     endings = [".npy", ".csv"][: 1 + (len(shape) < 3)] if is_array(request.path) else []
     axes = ["column"] if len(shape) == 1 else ["row", "column", "slice"][: len(shape)]
-    cells = Cells(shape, axes, endings, wide.headings)
+    cells = Cells(shape, axes, endings, wide.headings, given.edges is not None)
     if given.edges is None:
         described = f"adjacent cells of the {describe_shape(shape)} grid"
         return cells, grid_graph(shape), described if len(shape) > 1 else "consecutive columns"
@@ -110,7 +118,8 @@ def _read(request: Request) -> Reading:
         wide = read_text(request.sheet, question.id, doubts)
     if question.id and not question.design and fold(wide.id_heading) != fold(question.id):
         raise ValueError(f"{name} has no column {question.id!r}, which {option('id')} asks for.")
-    design = open_design(question, doubts)
+    design = geo.own_design(request) if wide.id_heading == geo.PROBES else None
+    design = design or open_design(question, doubts)
     if _has_subjects_across(wide, design, request):
         wide = _turned(wide, name)
     _check_ids(wide, request)

@@ -9,7 +9,8 @@ from skfdrsmooth.io._reading import Request
 from skfdrsmooth.io._text.tables import Table
 from skfdrsmooth.io._values.names import column_role
 
-_OF_LABELS = ("chromosome", "test", "slide")
+_OF_LABELS = ("chromosome", "test", "slide", "gene")
+_BASES = r"(?i)\s*([ACGT]+|[ID])\s*"
 _SEQUENCE = r"\s*((chr|chrom|scaffold|contig|ctg|n[ctw])[\W_]?\d.*|chr([XYMZW]|MT|[IVX]+))\s*"
 
 
@@ -19,6 +20,10 @@ def roles_of(table: Table) -> dict[str, int]:
     by_labels: dict[str, int] = {}
     for index, heading in enumerate(table.header):
         cells, role = table.first.columns[index][:1000], column_role(heading)
+        if role == "allele":  # ALT may be an altitude, and A1 a well.
+            n_bases = sum(bool(re.fullmatch(_BASES, cell)) for cell in cells)
+            roles |= {role: index} if 2 * n_bases > len(cells) else {}
+            continue
         # A table may keep a column for odds ratios, say, with nothing in it.
         if role in _OF_LABELS or (role and re.search(r"\d", "".join(cells))):
             roles.setdefault(str(role), index)

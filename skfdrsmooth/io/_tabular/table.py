@@ -37,6 +37,7 @@ class _Used(NamedTuple):
     ids: Texts | None
     models: Labels | None  # which test each row is of, as in PLINK's tables
     parts: Labels | None  # chromosomes or slides that the user has not named
+    genes: Texts | None
 
 
 def read_table(table: Table, request: Request) -> Reading:
@@ -63,8 +64,10 @@ def read_table(table: Table, request: Request) -> Reading:
     by_chromosome = used.group is not None and used.group.index == roles.get("chromosome")
     # A fraction of a base is a separator of thousands that was taken for a decimal point.
     whole = by_chromosome and list(map(column_role, headings)) == ["position"]
+    has_alleles = "allele" in roles and scores.signed
+    untying = abs(scores.z) if has_alleles else scores.z  # It orders the rows at one place.
     placed = neighbours.place_rows(
-        scores.z, used.group, used.axes, chosen.lines, by_chromosome, whole=whole, sort=not listed
+        untying, used.group, used.axes, chosen.lines, by_chromosome, whole=whole, sort=not listed
     )
     if given.position:
         placed = placed._replace(points=[neighbours.compact(*placed.points)])
@@ -98,8 +101,12 @@ def read_table(table: Table, request: Request) -> Reading:
     if not (listed or used.axes):
         weigh(_disorder(table, roles, rows, adjacency))
         weigh(_sorting(table, roles, scores.z))
-    layout = _layout(Rows(original, rows, ids=used.ids), used, placed, given, by_chromosome)
-    return Reading("table", "rows", scores, adjacency, described, layout, settings=settings)
+    weigh(checks.filtered(scores.z, scores.signed, tests.source))
+    names = used.genes or (used.ids if listed else None)
+    layout = Rows(original, rows, ids=used.ids, listed=names)
+    layout = _layout(layout, used, placed, given, by_chromosome)
+    reading = Reading("table", "rows", scores, adjacency, described, layout, settings=settings)
+    return replace(reading, has_alleles=has_alleles)
 
 
 def _check_settings(given: Neighbours) -> None:
@@ -138,6 +145,7 @@ def _choose_columns(
         None if id_column is None else Texts(table, id_column),
         Labels(table, tests.roles["test"]) if "test" in tests.roles else None,
         None if parting is None or parting in (group, *columns) else Labels(table, parting),
+        Texts(table, tests.roles["gene"]) if "gene" in tests.roles else None,
     )
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from skfdrsmooth._wording import announce, list_names, option
 from skfdrsmooth.io._text import numbers
+from skfdrsmooth.io._text.frames import FrameTable
 from skfdrsmooth.io._text.tables import Batch, Table, TextTable, wrong_width
 
 _SIGNS = {"+": "1", "-": "-1", "\u2212": "-1", "up": "1", "down": "-1"}
@@ -209,3 +210,19 @@ def collect(
             f"{table.header[index]!r} holds {list_names(seen)}."
         )
     return Selection(np.frombuffer(rows, np.int32), np.frombuffer(lines, np.int32), n_rows, batch)
+
+
+def read_column(table: Table, index: int) -> pd.Series:
+    """Return a column as numbers if it mostly holds them, and else as labels."""
+    if isinstance(table, FrameTable):
+        return table.series[index].reset_index(drop=True)
+    cells = [cell.strip() for cell in table.first.columns[index]]
+    cells = [cell for cell in cells if not numbers.is_missing(cell)]
+    if 2 * sum(map(numbers.is_number, cells)) >= len(cells):
+        collect(table, [values := Numbers(table, index)])
+        return pd.Series(values.values)
+    collect(table, [labels := Labels(table, index)])
+    codes = np.where(labels.is_missing(), -1, labels.codes)
+    return pd.Series(
+        pd.Categorical.from_codes(codes, pd.Index(labels.labels))
+    ).cat.reorder_categories(sorted(labels.labels))

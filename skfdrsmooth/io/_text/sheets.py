@@ -26,7 +26,7 @@ _SEPARATORS = "\t;,| "
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _REMARK = re.compile(
     r'\s*"?(#(?!N/?A\b|[A-Z/0]+[!?])'  # But not a spreadsheet's #N/A or #DIV/0!
-    r"|track\s+\w+=|browser\s+(position|hide|dense|pack|squish|full))"
+    r"|!series_matrix_table_end|track\s+\w+=|browser\s+(position|hide|dense|pack|squish|full))"
 )
 _UNITS = re.compile(r"[-=]*|\(\D.*\)|\[\D.*\]")
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d*,\d+([eE][-+]?\d+)?")
@@ -132,7 +132,7 @@ def read_sheet(
     """Open a file. With `several_columns`, ``1,5`` is two cells and not a decimal number."""
     file = open_text(path, limit + N_SAMPLED, likely_encoding)
     hint = _EXCEL_HINT.match(next(file.blocks(), ""))
-    first_line = 2 if hint else 1
+    first_line = 2 if hint else _start_of_series_matrix(file)
     sample = _sample(file, first_line, remarks=False)
     if len(sample) < 2:  # The rows may all start with an id such as #12.
         sample = _sample(file, first_line, remarks=True)
@@ -152,6 +152,25 @@ def read_sheet(
 def is_remark(text: str) -> bool:
     """Say whether a line is a comment, or an instruction to a genome browser."""
     return _REMARK.match(text) is not None
+
+
+def _start_of_series_matrix(file: TextFile) -> int:
+    """Return the line at which the table of one of GEO's files starts; or for any other, 1."""
+    if not re.match(r'\s*"?!(Series|Sample|series_matrix)_', next(file.blocks(), "")):
+        return 1
+    n_lines, marks = 0, {}
+    for block in file.blocks():
+        for found in re.finditer(r"!series_matrix_table_(begin|end)", block):
+            marks[found[1]] = n_lines + block.count("\n", 0, found.start()) + 1
+        n_lines += block.count("\n")
+    if len(marks) < 2:
+        raise ValueError(f"{file.path.name} lacks the line that ends its table. Download it again.")
+    if marks["end"] - marks["begin"] < 3:
+        raise ValueError(
+            f"{file.path.name} describes its samples, but has no values. For sequencing, GEO keeps "
+            "those in the series' supplementary files."
+        )
+    return marks["begin"] + 1
 
 
 def _check_header(line: str, name: str) -> None:

@@ -61,6 +61,19 @@ class Table(ABC):
             f"are {list_names(self.header)}."
         )
 
+    def conditions(self, where: list[str] | None) -> dict[int, str]:
+        """Return the value that each of some columns must have."""
+        wanted: dict[int, str] = {}
+        for condition in where or ():
+            name, equals, value = condition.partition("=")
+            column = self.find(name.strip(), "where") if equals else None
+            if column is None or column in wanted:
+                raise ValueError(
+                    f"{option('where')} takes NAME=VALUE, once for each column, not {condition!r}."
+                )
+            wanted[column] = value.strip()
+        return wanted
+
     def sample(self, column: int) -> np.ndarray:
         """Return a column's first numbers, and NaN for any other text."""
         return loose_numbers(self.first.columns[column])

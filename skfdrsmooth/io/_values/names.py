@@ -25,6 +25,8 @@ _COLUMNS = {
     "ranking": r"b|lods?|lfdr|lfsr|svalue|pip",  # B is limma's log-odds.
     "longitude": r"\w*(lon|long|lng|longitude)(dd|deg)?",
     "latitude": r"\w*(lat|latitude)(dd|deg)?",
+    "gene": r"(ucscref|nearest|mapped|closest|hgnc|external)?genes?(name|symbol)?s?|(hgnc)?symbol",
+    "allele": r"(hm)?(a[012]|allele[012ab]?|ref|alt|n?ea|oa|\w+allele)",
     "slide": r"(slide|sample|section|slice|library|fov|image|subject|plate|batch)(id|name)?",
 }
 
