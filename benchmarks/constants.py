@@ -110,7 +110,7 @@ def constants_table(runs):
     rows = []
     for name, (module, title, reason) in (OF_SUBJECTS | OF_ONE_MAP).items():
         base = "estimated null" if name == "WIDENING" else "one map"
-        value = ", ".join(f"{each:.4g}" for each in np.atleast_1d(getattr(module, name)))
+        value = ", ".join(f"{each:,.5g}" for each in np.atleast_1d(getattr(module, name)))
         row = {"constant": title, "value": value, "reason": reason}
         row["as it is"] = cell(runs, "default" if name in OF_SUBJECTS else base)
         rows.append(row | {word: cell(runs, f"{name} {word}") for word in FACTORS})

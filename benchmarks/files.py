@@ -1,18 +1,17 @@
-"""Time the command on a large GWAS table against pandas, and on inputs past its limits.
+"""Time the command on a large GWAS table against the last release, and on inputs past its limits.
 
-    python -m benchmarks.files            # about eight minutes, and 4 GB of disk
+    python -m benchmarks.files            # about three minutes, and 4 GB of disk
 
-Every run is a process of its own, with its memory capped at 4 GB. Needs Linux.
+Every run is a process of its own. Needs Linux, and an otherwise idle machine.
 """
 
 import argparse
 import gzip
 import json
-import os
-import resource
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import nibabel
@@ -20,26 +19,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-CAP = 4 * 2**30
-RESULTS = Path(__file__).parents[1] / "doc" / "results"
+from benchmarks.speed import RELEASE, ROOT, released
 
-# The fit is timed inside the command, so that what is left is reading, writing and the report.
-COMMAND = """
-import sys, time
-from skfdrsmooth import FDRSmoother
-from skfdrsmooth._command.run import main
-fit = FDRSmoother.fit
-def timed(self, z):
-    start = time.process_time()
-    fit(self, z)
-    print("fit", time.process_time() - start, file=sys.stderr)
-    return self
-FDRSmoother.fit = timed
-sys.exit(main(sys.argv[1:]))
-"""
-PANDAS = (
-    "import sys, pandas; pandas.read_csv(sys.argv[1], sep='\\t').to_csv(sys.argv[2], index=False)"
-)
+RESULTS = Path(__file__).parents[1] / "doc" / "results"
+COMMAND = "import sys; from skfdrsmooth._command.run import main; sys.exit(main(sys.argv[1:]))"
 
 
 def write_gwas(path, n_rows):
@@ -64,40 +47,39 @@ def write_gwas(path, n_rows):
             pd.DataFrame(table).to_csv(file, sep="\t", index=False, header=chromosome == 1)
 
 
-def measure(code, *arguments):
-    """Return a program's exit status, its processor time, its peak memory in GB, and its words."""
-    process = subprocess.Popen(
-        [sys.executable, "-c", code, *map(str, arguments)],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP)),
-    )
-    said = process.stderr.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = usage.ru_utime + usage.ru_stime
-    return os.waitstatus_to_exitcode(status), seconds, usage.ru_maxrss / 2**20, said
+def measure(code, *arguments, source=ROOT):
+    """Return a program's exit status, its seconds, its peak memory in GB, and its words."""
+    # getrusage would report the parent's peak, which a child inherits.
+    peak = "import atexit, pathlib as p; atexit.register(lambda: print(p.Path(%r).read_text()))\n"
+    command = [sys.executable, "-c", peak % "/proc/self/status" + code, *map(str, arguments)]
+    start = time.perf_counter()
+    done = subprocess.run(command, capture_output=True, text=True, cwd=source)
+    seconds = time.perf_counter() - start
+    memory = int(done.stdout.rpartition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+    return done.returncode, seconds, memory, done.stderr
 
 
-def time_table(folder, n_rows):
-    path, out = folder / f"gwas_{n_rows}.tsv.gz", folder / f"out_{n_rows}"
-    if not path.exists():
-        write_gwas(path, n_rows)
+def time_table(folder, n_rows, release):
+    """Each version first runs on a small table, to compile its code."""
     flags = ["--column", "BETA", "--se", "SE", "--group", "CHR", "--position", "BP", "--id", "SNP"]
-    status, total, memory, said = measure(COMMAND, path, *flags, "--out", out, "--overwrite")
-    assert status == 0, said
-    assert json.loads((out / "summary.json").read_text())["n_tests"] == n_rows
-    fit = float(next(line for line in said.splitlines() if line.startswith("fit ")).split()[1])
-    status, with_pandas, _, said = measure(PANDAS, path, folder / "copy.csv")
-    assert status == 0, said
+    sources, measured = [release, ROOT], {}
+    for size in dict.fromkeys([min(n_rows, 100_000), n_rows]):
+        write_gwas(path := folder / "gwas.tsv.gz", size)
+        for number, source in enumerate(sources):
+            out = folder / f"out_{size}_{number}"
+            status, *measured[number], said = measure(
+                COMMAND, path, *flags, "--out", out, source=source
+            )
+            assert status == 0, said
+            assert json.loads((out / "summary.json").read_text())["n_tests"] == size
+    (before, memory_before), (now, memory) = measured.values()
     return {
         "rows": f"{n_rows:,}",
-        "in all (s)": round(total, 1),
-        "fit (s)": round(fit, 1),
-        "the rest (s)": round(total - fit, 1),
-        "pandas (s)": round(with_pandas, 1),
-        "the rest over pandas": round((total - fit) / with_pandas, 2),
+        "seconds": round(now, 1),
+        f"in {RELEASE}": round(before, 1),
+        "ratio": round(before / now, 1),
         "peak memory (GB)": round(memory, 2),
+        f"in {RELEASE} (GB)": round(memory_before, 2),
     }
 
 
@@ -106,6 +88,8 @@ def inputs_past_the_limits(folder):
     with (folder / "line.csv").open("w") as file:
         file.writelines("0.25," * 1_000_000 for _ in range(100))
     yield "a line of 500 MB", [folder / "line.csv"]
+    (folder / "header.csv").write_text(",".join(f"c{k}" for k in range(3_000_000)) + "\n1,2\n")
+    yield "a header of three million names", [folder / "header.csv"]
     points = np.random.default_rng(0).normal(size=(200_000, 3))
     pd.DataFrame(points, columns=["x", "y", "z"]).to_csv(folder / "points.csv", index=False)
     flags = ["--column", "z", "--coords", "x", "y", "--neighbors", 700]
@@ -126,15 +110,15 @@ def time_refusals(folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, nargs="+", default=[1_000_000, 10_000_000])
-    parser.add_argument("--tables", type=Path, help="keep the tables here, for another run")
+    parser.add_argument("--rows", type=int, default=3_000_000)
+    parser.add_argument("--release", type=Path, help=f"a checkout to use in place of {RELEASE}")
+    parser.add_argument("--no-refusals", action="store_true")
     parser.add_argument("--out", type=Path, default=RESULTS)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        measured = {
-            "files": [time_table(args.tables or Path(scratch), n) for n in args.rows],
-            "refusals": list(time_refusals(Path(scratch))),
-        }
+        measured = {"files": [time_table(Path(scratch), args.rows, released(args.release))]}
+        if not args.no_refusals:
+            measured["refusals"] = list(time_refusals(Path(scratch)))
     for name, rows in measured.items():
         pd.DataFrame(rows).to_csv(args.out / f"{name}.csv", index=False)
         print(pd.DataFrame(rows).to_string(index=False))

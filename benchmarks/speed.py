@@ -32,7 +32,7 @@ from skfdrsmooth import GraphFusedLassoSolver
 ROOT = Path(__file__).parents[1]
 TABLE = ROOT / "doc" / "results" / "speed.csv"
 PEERS = ROOT / "build" / "peers"
-RELEASE = "aa38c40"
+RELEASE = "dc65022"
 AGAINST_RELEASE = "the release over ours"  # The manual compares with other tools only.
 ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 MOST_TURNS, TURNS_BUDGET = 3, 75  # No further round starts after so many seconds.

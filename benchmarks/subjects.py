@@ -85,13 +85,14 @@ def speed(args):
         "permuted_ols, 10,000 permutations": f"{seconds(lambda: permute(X, 10_000)):.1f} s",
         "its TFCE, 1,000 permutations, extrapolated from 12": f"{100 * (more - few):.0f} s",
     }
-    X = np.random.default_rng(0).standard_normal((200, 200_000), np.float32)
+    n_rows = args.runs or 400
+    X = np.random.default_rng(0).standard_normal((200, 500 * n_rows), np.float32)
     X += X[:, :1] / 2  # Shared noise calls for the weighted rule, which needs the most memory.
     tracemalloc.start()
-    taken = seconds(lambda: select(grid_graph((400, 500)), X, np.arange(200) % 2))
+    taken = seconds(lambda: select(grid_graph((n_rows, 500)), X, np.arange(200) % 2))
     peak = tracemalloc.get_traced_memory()[1] + X.nbytes
-    rows["200 subjects by 200,000 nodes"] = f"{taken:.0f} s"
-    rows["its peak of all arrays, with X's 0.16 GB"] = f"{peak / 1e9:.2f} GB"
+    rows[f"200 subjects by {X.shape[1]:,} nodes"] = f"{taken:.0f} s"
+    rows[f"its peak of all arrays, with X's {X.nbytes / 1e9:.2f} GB"] = f"{peak / 1e9:.2f} GB"
     return [{"what": what, "measured": value} for what, value in rows.items()]
 
 
@@ -100,7 +101,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("studies", nargs="+", type=Study.parse, help=FILE_HELP)
-    parser.add_argument("--runs", type=int)
+    parser.add_argument("--runs", type=int, help="for speed, the large grid's rows")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--save", action="store_true")
     args = parser.parse_args()

@@ -4,8 +4,9 @@ The blocks do not depend on the number of threads, so neither does any result. T
 longer than the call that needs them, which makes them safe in joblib workers and after a fork.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -53,7 +54,7 @@ class Threads:
         """Start a task on another thread if there is one; return a function that finishes it."""
         if self._pool is None:
             return partial(function, *args)
-        return self._pool.submit(function, *args).result
+        return self._pool.submit(copy_context().run, function, *args).result
 
     def run(
         self,
@@ -99,3 +100,12 @@ class Threads:
                 helper.result()
         report()
         return [results[number] for number in range(len(blocks))]
+
+
+def ahead(items: Iterator[Any]) -> Iterator[Any]:
+    """Yield the same items, each made on another thread while the one before it is in use."""
+    with Threads(2) as threads:
+        coming = threads.begin(next, items, None)
+        while (item := coming()) is not None:
+            coming = threads.begin(next, items, None)
+            yield item

@@ -110,10 +110,10 @@ def covariate_sentence(covariate: dict[str, Any]) -> str:
     """Say what a covariate of the prior did."""
     if not covariate["kept"]:
         return f"The covariate {covariate['name']} explained no more than chance, and was not used."
+    ratio = f"{covariate['odds_ratio']:.1f}" if covariate["odds_ratio"] < 100 else "over 100"
     return (
-        f"By the covariate {covariate['name']}, the odds of a signal are "
-        f"{covariate['odds_ratio']:,.1f} times as high where it is {covariate['most']} as where it "
-        f"is {covariate['least']}."
+        f"By the covariate {covariate['name']}, the odds of a signal are {ratio} times as high "
+        f"where it is {covariate['most']} as where it is {covariate['least']}."
     )
 
 
@@ -187,7 +187,7 @@ def _cells(name: str, column: pd.Series) -> list[str]:
         return [f"{z:.2f}".replace("inf", "∞") for z in column]
     if name.endswith(("qvalue", "_effect")) and column.dtype.kind == "f":
         digits = 2 if name.endswith("qvalue") else 3
-        return [f"{value:.{digits}g}" for value in column]
+        return [f"{value:.{digits}g}".replace("-", "\N{MINUS SIGN}") for value in column]
     if name in ("genes", "names"):
         return [list_some(str(cell).split("; ")) for cell in column]
     if column.dtype.kind == "f":

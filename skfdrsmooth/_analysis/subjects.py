@@ -34,7 +34,9 @@ def _beside(study: Study, covariates: Any) -> dict[str, Any]:
     return of_rows | {"prior_covariates": covariates}
 
 
-def audit(selector: SelectSmoothFDR, study: Study, covariates: Any, n_maps: int) -> dict[str, Any]:
+def run_audit(
+    selector: SelectSmoothFDR, study: Study, covariates: Any, n_maps: int
+) -> dict[str, Any]:
     """Return how often the whole procedure reports something in studies of noise alone."""
     result = audit_fdr(
         clone(selector).set_params(n_jobs=1, verbose=0, smoother__n_jobs=1, smoother__verbose=0),

@@ -11,8 +11,6 @@ from typing import Any, NoReturn
 import skfdrsmooth
 from skfdrsmooth._choices import CHECKS, MAX_EDGES, MAX_TESTS, SIDES, STATISTIC_NAMES
 
-AUDITED_MAPS = 20  # Each costs a fit. These few still expose a rule that fails by far.
-
 _NUMBER = re.compile(r"(?i)[-+]?([\d.,]+(e[-+]?\d+)?|inf)")
 
 _DESCRIPTION = """\
@@ -97,7 +95,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     if not args.subjects and args.n_resamples is not None:
         parser.error("--n-resamples counts resamples of subjects, so it needs --subjects")
     if args.subjects and args.audit is None:
-        args.audit = AUDITED_MAPS
+        args.audit = 0
     return args
 
 
@@ -271,7 +269,8 @@ def _build_parser() -> argparse.ArgumentParser:
         "--audit",
         metavar="N",
         type=_number(int, "a whole number from 0", lambda x: x >= 0),
-        help=f"null maps for the audit, each costing a fit; 0 for none (default: {AUDITED_MAPS})",
+        help="repeat the analysis on N maps of the subjects' noise alone, each costing a fit; 200 "
+        "will mostly show a rate that is twice a level of 0.05 (default: 0)",
     )
     add(
         "--effect-threshold",

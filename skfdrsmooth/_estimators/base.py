@@ -395,8 +395,7 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
         """Count what the same rule finds if all tests have one prior, and equal weights."""
         tests, scores, _ = self._read(self.z_)
         prior = shared_prior(self._evidence(tests, scores), ~np.isnan(self.z_), self.debias)
-        qvalues = self._rule_.qvalues_without_graph(scores, np.full(len(tests.z), prior))
-        return int(np.count_nonzero(qvalues <= self.fdr))
+        return self._rule_.count_without_graph(scores, prior, self.fdr)
 
     def _migrate(self, version: int) -> None:
         legacy.upgrade_map_model(self, version)

@@ -16,6 +16,13 @@ def benjamini_hochberg(p: np.ndarray) -> np.ndarray:
     return np.atleast_1d(stats.false_discovery_control(p))
 
 
+def step_up(p: np.ndarray, fdr: float) -> np.ndarray:
+    """Return their discoveries at one level, which takes far less sorting. NaN is no test."""
+    small = np.sort(p[p <= fdr])
+    steps = fdr * np.arange(1, len(small) + 1) / np.count_nonzero(~np.isnan(p))
+    return p <= small[small <= steps].max(initial=-1)
+
+
 def posterior_from(prior: np.ndarray | float, log_ratio: np.ndarray) -> np.ndarray:
     """Return the probability that each test is a signal: equation 6 of the paper."""
     return special.expit(special.logit(prior) + log_ratio)

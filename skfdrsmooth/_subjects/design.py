@@ -125,10 +125,12 @@ def check_enough_subjects(design: Design, fdr: float) -> None:
         problem = (
             f"There are too few subjects for a level of {fdr:g}: these {design.n_subjects}{who} "
             f"can be rearranged in only {np.exp(log_ways):.0f} ways, and that level takes "
-            f"{np.ceil(1 / fdr):.0f}. More subjects would allow it."
+            f"{np.ceil(1 / fdr):.0f}. More subjects would allow it. With so few, you can assume "
+            "normal noise instead: compute each test's moderated t or p, as limma does, and "
+            "analyse those as one map."
         )
         lowest = float(np.ceil(100 * np.exp(-log_ways) + ROUNDING) / 100)
-        raise _RemediableError(problem, f"So would fdr={lowest:g}.", "fdr", lowest)
+        raise _RemediableError(problem, f"Or pass fdr={lowest:g}.", "fdr", lowest)
 
 
 def describe_test(variables: Variables, design: Design) -> str:

@@ -16,7 +16,7 @@ from skfdrsmooth.exceptions import NoiseWarning
 
 # At some nodes the sample has missed nearly all of the spread, so t is many times too large. These
 # give their share and that factor. They were set on real skewed studies with no effect.
-MISSED, INFLATION = 100.0, 12.0
+MISSED, INFLATION = 40_000.0, 12.0
 CHANCE_Z = 2.0  # A smaller effect is taken for noise, and stays in the values that are examined.
 SEVERE = 0.001  # With this share of such nodes, only an effect in 2% of the map passes 5%.
 
@@ -64,7 +64,7 @@ def measure_skew(fit: Fit, design: Design) -> Skew:
     shares = np.array([to_the_right, 1 - to_the_right] if design.signed else [1, 1])
     negative, positive = np.sqrt(np.minimum(2 * shares, 1))
     sides = (negative, positive) if likeness[0] > 0 else (positive, negative)
-    return Skew(np.sqrt(squared), MISSED * squared**2 * of_outliers, sides)
+    return Skew(np.sqrt(squared), MISSED * squared**3 * of_outliers, sides)
 
 
 def _spread_of_groups(fit: Fit, design: Design) -> np.ndarray:

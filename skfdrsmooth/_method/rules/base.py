@@ -125,9 +125,10 @@ class Rule(ABC):
         ]
         return np.minimum.reduce(qvalues)
 
-    def qvalues_without_graph(self, scores: Scores, prior: np.ndarray) -> np.ndarray:
-        """Return the q-values under a prior that all tests share."""
-        return np.minimum.reduce(self.qvalues(self.rank(scores, prior)))
+    def count_without_graph(self, scores: Scores, prior: float, fdr: float) -> int:
+        """Count the discoveries under a prior that all tests share."""
+        ranks = self.rank(scores, np.broadcast_to(prior, len(scores.z)))
+        return int(np.count_nonzero(np.minimum.reduce(self.qvalues(ranks)) <= fdr))
 
     def predict(self, scores: Scores, prior: np.ndarray) -> np.ndarray:
         """Say whether each test reaches a cutoff, whatever the other tests."""

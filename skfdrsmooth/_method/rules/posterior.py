@@ -5,7 +5,6 @@ import numpy as np
 from skfdrsmooth._method.levels import levels_with_refitted_effects
 from skfdrsmooth._method.rules.base import LevelEstimate, Rule, Scores
 from skfdrsmooth._method.thresholds import (
-    benjamini_hochberg,
     posterior_from,
     posterior_qvalues,
     spread_qvalues,
@@ -57,7 +56,14 @@ class PosteriorRule(Rule):
         # list is the longer, it is reported. Adding it at every level would add its errors too.
         order = np.argsort(p)
         p = p[order]
-        plain = benjamini_hochberg(p)
+        plain = np.minimum.accumulate((p * len(p) / np.arange(1, len(p) + 1))[::-1])[::-1]
         plain[np.searchsorted(np.sort(qvalues), plain, "right") > np.arange(len(p))] = 1
         by_p = np.minimum(plain, p * len(p) / BONFERRONI_SHARE)
         return [qvalues, spread_qvalues(by_p, p, order)]
+
+    def count_without_graph(self, scores: Scores, prior: float, fdr: float) -> int:
+        """Leave out the tests that cannot be discovered, and scale the others' p to make up."""
+        posterior, p = posterior_from(prior, scores.log_ratio), self.p_values(scores.z)
+        kept = (p <= fdr) | (posterior > LEAST_POSTERIOR * self.debias)
+        qvalues = self.qvalues([-posterior[kept], p[kept] / max(kept.mean(), 1e-300)])
+        return int(np.count_nonzero(np.minimum.reduce(qvalues) <= fdr))

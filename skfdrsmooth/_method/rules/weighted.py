@@ -5,7 +5,7 @@ import numpy as np
 from skfdrsmooth._graph import Graph
 from skfdrsmooth._method.path import penalty_floor
 from skfdrsmooth._method.rules.base import FromSubjects, Rule, Scores
-from skfdrsmooth._method.thresholds import benjamini_hochberg
+from skfdrsmooth._method.thresholds import benjamini_hochberg, step_up
 from skfdrsmooth._method.weights import fit_weights, no_surroundings, surroundings
 
 SIGNS = {"both": (-1, 1), "positive": (1,), "negative": (-1,)}
@@ -123,6 +123,6 @@ class WeightedRule(Rule):
         """Apply Benjamini and Hochberg's procedure to each."""
         return [benjamini_hochberg(rank) for rank in ranks]
 
-    def qvalues_without_graph(self, scores: Scores, prior: np.ndarray) -> np.ndarray:
-        """Return those of equal weights."""
-        return benjamini_hochberg(self.rank(scores, prior)[1])
+    def count_without_graph(self, scores: Scores, prior: float, fdr: float) -> int:
+        """Count those of equal weights."""
+        return int(np.count_nonzero(step_up(self.rank(scores, np.empty(0))[1], fdr)))

@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 from skfdrsmooth._estimators.protocol import StoredMixin
 from skfdrsmooth._estimators.rows import LARGEST_Z
 from skfdrsmooth._method.outcome import Outcome
-from skfdrsmooth._method.thresholds import benjamini_hochberg, p_values
+from skfdrsmooth._method.thresholds import p_values, step_up
 from skfdrsmooth._regions import Regions, final_estimator, outcome_of, unused_name
 from skfdrsmooth._wording import PROGRAM, printable
 from skfdrsmooth.io._given import Given
@@ -59,7 +59,7 @@ class Findings(StoredMixin):
         self.effect = outcome.effect
         if reading.study and outcome.effect is None:  # One map's estimator was fitted to their z.
             self.effect = reading.study.fit(slice(None))[1]
-        self.found_by_bh = _benjamini_hochberg(outcome)
+        self.found_by_bh = step_up(_ordinary_p(outcome), outcome.fdr)
         self.missed_by_bh = outcome.discoveries & ~self.found_by_bh
 
         line = layout.line()
@@ -96,6 +96,11 @@ class Findings(StoredMixin):
 
     def write(self, folder: Path) -> None:
         """Write the files that `file_names` lists."""
+        self.write_results(folder)
+        self.write_summary(folder)
+
+    def write_results(self, folder: Path) -> None:
+        """Write the maps and the regions."""
         maps = result_maps(self.outcome) | {"region": self.labels}
         if self.reading.study and self.effect is not None:
             maps |= {"effect": self.effect, "zscore": self.outcome.z}
@@ -109,6 +114,9 @@ class Findings(StoredMixin):
         self.reading.layout.write(folder, maps, self.outcome.discoveries)
         write_frame(folder / "regions.csv", self.regions)
         write_frame(folder / "subpeaks.csv", self.subpeaks)
+
+    def write_summary(self, folder: Path) -> None:
+        """Write the record of the run."""
         (folder / SUMMARY).write_text(json.dumps(self.summary, indent=2) + "\n", "utf-8")
 
     def _places(self, nodes: np.ndarray) -> pd.DataFrame:
@@ -167,12 +175,14 @@ def file_names(reading: Reading) -> list[str]:
 
 def count_above_level(outcome: Outcome) -> int:
     """Count the discoveries that would not be significant even with no correction."""
-    return int(np.count_nonzero(_ordinary_p(outcome)[outcome.discoveries] > outcome.fdr))
+    return int(np.count_nonzero(_ordinary_p(outcome, outcome.discoveries) > outcome.fdr))
 
 
-def _ordinary_p(outcome: Outcome) -> np.ndarray:
+def _ordinary_p(outcome: Outcome, nodes: np.ndarray | slice = slice(None)) -> np.ndarray:
     """With a threshold on the effect, z tests another null than the one that was asked for."""
-    return outcome.p if outcome.effect_threshold else p_values(outcome.u, outcome.side)
+    return (
+        outcome.p[nodes] if outcome.effect_threshold else p_values(outcome.u[nodes], outcome.side)
+    )
 
 
 def as_setting(name: str, value: Any) -> Any:
@@ -209,14 +219,6 @@ def _check_model(reading: Reading, outcome: Outcome, is_pipeline: bool) -> None:
             f'This map was read with side="{side}", but the model tests '
             f'side="{outcome.side}". Fit it with alternative=AltEstimator(side="{side}").'
         )
-
-
-def _benjamini_hochberg(outcome: Outcome) -> np.ndarray:
-    """Return its discoveries with the null, the side and the level of the fit."""
-    seen = ~np.isnan(outcome.z)
-    found = np.zeros(len(seen), dtype=bool)
-    found[seen] = benjamini_hochberg(_ordinary_p(outcome)[seen]) <= outcome.fdr
-    return found
 
 
 @cache

@@ -10,7 +10,8 @@ import pandas as pd
 
 from skfdrsmooth._method.outcome import Outcome
 from skfdrsmooth._regions import unused_name
-from skfdrsmooth.io._text.numbers import is_missing, is_number, with_decimal_point
+from skfdrsmooth.io._text import arrow
+from skfdrsmooth.io._text.numbers import is_missing, is_number, plain_numbers, with_decimal_point
 from skfdrsmooth.io._text.tables import Table
 
 # A q-value of 0 outside the mask would pass every threshold, and NaN upsets some viewers.
@@ -56,15 +57,20 @@ def write_beside(
     The columns in `with_commas` are numbers with decimal commas, and get points.
     """
 
-    def rows() -> Iterator[Iterable[Sequence[str]]]:
+    def rows() -> Iterator[Iterable[Sequence[str]] | str]:
         start = 0
         for batch in table.batches():
+            at = nodes[start : start + len(batch.lines)]
+            start += len(at)
+            results = [take(values, at) for values in added.values()]
+            plain = [cells for cells in batch.columns if isinstance(cells, arrow.Cells)]
+            if len(plain) == len(batch.columns) and not with_commas and all(map(_is_safe, plain)):
+                yield arrow.join([*plain, *map(arrow.spell, results)], ",", "\n").decode()
+                continue
             own = [_as_texts(cells) for cells in batch.columns]
             for index in with_commas:
                 own[index] = [with_decimal_point(c) if is_number(c) else c for c in own[index]]
-            at = nodes[start : start + len(batch.lines)]
-            start += len(at)
-            yield zip(*own, *(_spell(take(values, at)) for values in added.values()), strict=True)
+            yield zip(*own, *map(_spell, results), strict=True)
 
     _write_rows(path, [*table.header, *added], rows())
 
@@ -119,6 +125,16 @@ def take(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     return np.where(nodes < 0, nothing, values[nodes])
 
 
+def _is_safe(cells: arrow.Cells) -> bool:
+    """Say whether the cells can be written as they are, with no quoting and no apostrophe."""
+    if b"," in (text := cells.text()) or b'"' in text:
+        return False
+    if not any(mark in text for mark in b"=+-@"):
+        return True
+    risky = cells.keep(np.isin(cells.first_letters(), list(b"=+-@")))
+    return plain_numbers(risky) is not None or all(as_text(c) == c for c in risky.factorize()[1])
+
+
 def _as_texts(cells: Sequence[str]) -> Sequence[str]:
     if _NEEDS_CARE.search("\0" + "\0".join(cells) + "\0"):
         return [as_text(cell.strip()) for cell in cells]
@@ -136,13 +152,16 @@ def _spell(values: np.ndarray, missing: str = "") -> list[str]:
 
 
 def _write_rows(
-    path: Path, header: Sequence[str] | None, batches: Iterable[Iterable[Sequence[str]]]
+    path: Path, header: Sequence[str] | None, batches: Iterable[Iterable[Sequence[str]] | str]
 ) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         if header is not None:
             writer.writerow(map(as_text, header))
         for batch in batches:
+            if isinstance(batch, str):
+                file.write(batch)
+                continue
             rows = list(batch)
             # Where no cell needs quoting, joining gives the same text several times faster.
             text = "\n".join([*map(",".join, rows), ""])

@@ -96,7 +96,7 @@ def join_sites(
         broken |= start[1:] - reach[:-1] > max_gap
     # The sites are in order already, so this needs far less memory than chain_graph.
     onward = sparse.diags_array(
-        ~broken, offsets=1, shape=(len(start),) * 2, format="csr", dtype=np.float32
+        ~broken, offsets=1, shape=(len(start),) * 2, format="csr", dtype=float
     )
     return sparse.csr_array(onward + onward.T)
 

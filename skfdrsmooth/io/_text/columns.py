@@ -10,11 +10,23 @@ import numpy as np
 import pandas as pd
 
 from skfdrsmooth._wording import announce, list_names, option
-from skfdrsmooth.io._text import numbers
+from skfdrsmooth.io._text import arrow, numbers
 from skfdrsmooth.io._text.frames import FrameTable
 from skfdrsmooth.io._text.tables import Batch, Table, TextTable, wrong_width
 
 _SIGNS = {"+": "1", "-": "-1", "\u2212": "-1", "up": "1", "down": "-1"}
+
+
+def _keep(cells: Sequence[str], chosen: np.ndarray) -> Sequence[str]:
+    if isinstance(cells, arrow.Cells):
+        return cells.keep(chosen)
+    return list(compress(cells, chosen.tolist()))
+
+
+def _factorize(cells: Sequence[str]) -> tuple[np.ndarray, Iterable[str]]:
+    if isinstance(cells, arrow.Cells):
+        return cells.factorize()
+    return pd.factorize(np.array(cells, dtype=object))
 
 
 class Column:
@@ -29,7 +41,7 @@ class Column:
         """Take the chosen rows of the next batch."""
         cells = batch.columns[self.index]
         if not chosen.all():
-            cells = list(compress(cells, chosen.tolist()))
+            cells = _keep(cells, chosen)
         self._stored += self._parse(cells, batch.lines[chosen]).tobytes()
 
     def _parse(self, cells: Sequence[str], lines: np.ndarray) -> np.ndarray:
@@ -120,7 +132,7 @@ class Labels(Column):
         self.labels: dict[str, int] = {}  # the distinct texts, with their codes
 
     def _parse(self, cells: Sequence[str], lines: np.ndarray) -> np.ndarray:
-        codes, found = pd.factorize(np.array(cells, dtype=object))
+        codes, found = _factorize(cells)
         known = [self.labels.setdefault(label.strip(), len(self.labels)) for label in found]
         return np.array(known, dtype=np.int32)[codes]
 
@@ -139,7 +151,11 @@ class Texts(Column):
     """The text of every row, chosen or not. A string for each would fill the memory."""
 
     def add(self, batch: Batch, chosen: np.ndarray) -> None:
-        self._stored += "\0".join([*batch.columns[self.index], ""]).encode()
+        cells = batch.columns[self.index]
+        if isinstance(cells, arrow.Cells):
+            self._stored += arrow.join([cells], "", "\0")
+        else:
+            self._stored += "\0".join([*cells, ""]).encode()
 
     def take(self, rows: np.ndarray) -> np.ndarray:
         """Return the texts of some rows."""
@@ -156,6 +172,10 @@ class Block(Numbers):
         self.indices, self.otherwise, self.mark = indices, otherwise, None
 
     def add(self, batch: Batch, chosen: np.ndarray) -> None:
+        plain = [numbers.plain_numbers(batch.columns[index]) for index in self.indices]
+        if self.mark is None and all(values is not None for values in plain):
+            self._stored += np.array(plain).T.tobytes()
+            return
         rows = zip(*(batch.columns[index] for index in self.indices), strict=True)
         cells = [cell for row in rows for cell in row]
         if numbers.has_decimal_commas(cells):
@@ -187,7 +207,8 @@ def collect(
     for batch in table.batches():
         chosen = np.ones(len(batch.lines), dtype=bool)
         for index, value in (where or {}).items():
-            chosen &= [cell.strip() == value for cell in batch.columns[index]]
+            codes, found = _factorize(batch.columns[index])
+            chosen &= np.array([label.strip() == value for label in found])[codes]
         rows += (n_rows + np.flatnonzero(chosen)).astype(np.int32).tobytes()
         lines += batch.lines[chosen].astype(np.int32).tobytes()
         n_rows += len(chosen)

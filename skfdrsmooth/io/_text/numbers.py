@@ -7,9 +7,12 @@ from decimal import Decimal
 
 import numpy as np
 
+from skfdrsmooth.io._text.arrow import Cells
+
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "#n/a", "#na", "null", "none", "."}
 _MISSING |= {"-", "--", "\u2013", "\u2014", "\\n"}
 _AS_NAN = {spell(cell): "nan" for cell in _MISSING for spell in (str.lower, str.upper)}
+_PLAINLY_MISSING = [*_AS_NAN, "NaN"]
 
 # Typeset minus signs, and the marks that can only be there to group digits.
 _TIDY = str.maketrans("\u2212\u2013\xa0\u202f\u2009'\u2019", "--     ")
@@ -81,6 +84,11 @@ def loose_numbers(cells: Sequence[str]) -> np.ndarray:
         return np.full(len(cells), np.nan)
 
 
+def plain_numbers(cells: Sequence[str]) -> np.ndarray | None:
+    """Return the numbers at once, if Arrow holds the cells and none needs a closer look."""
+    return cells.numbers(_PLAINLY_MISSING) if isinstance(cells, Cells) else None
+
+
 def parse_numbers(
     cells: Sequence[str],
     place: Callable[[int], str],
@@ -92,6 +100,8 @@ def parse_numbers(
     `mark` is the decimal mark to assume where either would do, as in 1,234 or 1.234. `otherwise`
     is what the user can do about a cell for which there is no number.
     """
+    if mark != "," and (quick := plain_numbers(cells)) is not None:
+        return quick
     # Python would read 1_2 as 12.
     if mark != "," and "_" not in "".join(cells):
         with suppress(ValueError):

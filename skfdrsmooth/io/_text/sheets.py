@@ -69,10 +69,27 @@ class Sheet:
                     return self._without_units(rows)
         return self._without_units(rows)
 
-    def batches(self, first_line: int) -> Iterator[tuple[np.ndarray, list[Sequence[str]]]]:
-        """Yield the rows that are not blank, untrimmed, with the number of each one's line."""
-        lines = chain.from_iterable(_lines(b, self.separator) for b in self.file.blocks())
-        reader = _split(islice(lines, first_line - 1, None), self.separator, self.quoted, True)
+    def blocks(self, first_line: int) -> Iterator[str]:
+        """Yield the text from a line on, in pieces that end at the end of a line."""
+        n_skipped = first_line - 1
+        for block in self.file.blocks():
+            if n_skipped:
+                parts = block.split("\n", n_skipped)
+                n_skipped -= len(parts) - 1
+                block = "" if n_skipped else parts[-1]
+            if block:
+                yield block
+
+    def batches(
+        self, first_line: int, blocks: Iterable[str] | None = None
+    ) -> Iterator[tuple[np.ndarray, list[Sequence[str]]]]:
+        """Yield the rows that are not blank, untrimmed, with the number of each one's line.
+
+        `blocks` is the text that starts at `first_line`, if that is at hand.
+        """
+        blocks = self.blocks(first_line) if blocks is None else blocks
+        lines = chain.from_iterable(_lines(block, self.separator) for block in blocks)
+        reader = _split(lines, self.separator, self.quoted, True)
         next_line = first_line
         while True:
             rows: list[Sequence[str]] = []

@@ -1,14 +1,16 @@
 """A table stays where it is, and is gone through in batches of rows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import compress
+from itertools import chain, compress, islice
 from typing import NamedTuple
 
 import numpy as np
 
+from skfdrsmooth._threads import ahead
 from skfdrsmooth._wording import list_names, option
+from skfdrsmooth.io._text import arrow
 from skfdrsmooth.io._text.headers import check_titles, lacks_row_names, matches
 from skfdrsmooth.io._text.numbers import is_number, loose_numbers
 from skfdrsmooth.io._text.sheets import Row, Sheet, is_remark
@@ -115,11 +117,29 @@ class TextTable(Table):
         self.header = names if header else [f"column{i + 1}" for i in range(len(names))]
 
     def batches(self) -> Iterator[Batch]:
-        """Yield all the rows, squared up. Some programs leave off empty cells at the end."""
+        """Yield all the rows. The first are a sample of the rest, so they always come alike."""
+        sheet, usual = self.sheet, self._squared(self._first_line)
+        yield from islice(usual, 1)
+        if not (arrow.library() and 1 < self._width <= arrow.MOST_COLUMNS):
+            yield from usual
+        elif second := next(usual, None):
+            line, heading = int(second.lines[0]), "".join(self._heading[:1])
+            for block in (blocks := ahead(sheet.blocks(line))):
+                if columns := arrow.split(
+                    block, sheet.separator, self._width, heading, sheet.quoted
+                ):
+                    yield Batch(line + np.arange(len(columns[0])), columns, [])
+                else:  # A quoted cell may run on into any later block.
+                    yield from self._squared(line, chain([block], blocks if '"' in block else ()))
+                line += len(columns[0]) if columns else block.count("\n")
+            arrow.library().default_memory_pool().release_unused()  # The fit cannot use Arrow's.
+
+    def _squared(self, first_line: int, blocks: Iterable[str] | None = None) -> Iterator[Batch]:
+        """Yield rows of one width. Some programs leave off empty cells at the end."""
         width = self._width
         # Only a row that starts so can be a comment, a blank or the header again.
         odd_starts = '#" \ttbTB' + "".join(self._heading[:1])[:1]
-        for lines, rows in self.sheet.batches(self._first_line):
+        for lines, rows in self.sheet.batches(first_line, blocks):
             kept = [True] * len(rows)
             short: list[Row] = []
             for i in [i for i, r in enumerate(rows) if len(r) != width or r[0][:1] in odd_starts]:
