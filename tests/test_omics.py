@@ -133,6 +133,8 @@ def test_a_sample_that_is_left_out_needs_no_data_and_no_values():
     images = [nibabel.Nifti1Image(each.reshape(5, 5, 8), np.eye(4)) for each in maps]
     tests = read_map(images, design=sheet[1:][["arm", "qc"]], where="qc=pass", **BY_ARM)
     np.testing.assert_allclose(tests.z, Z, atol=1e-5)
+    with pytest.raises(ValueError, match="Spell each group in one way"):
+        read_map(PROBES, design=sheet.replace("fail", "Pass"), where="qc=pass", **BY_ARM)
     with pytest.raises(ValueError, match="holds 'fail', 'pass'"):
         read_map(PROBES, design=sheet, where="qc=ok", **BY_ARM)
 

@@ -7,8 +7,8 @@ from typing import Any
 from sklearn.base import clone
 
 from skfdrsmooth._analysis import alleles
-from skfdrsmooth._analysis.subjects import run_audit, select
 from skfdrsmooth._analysis.results import Results
+from skfdrsmooth._analysis.subjects import run_audit, select
 from skfdrsmooth._checks import check_integer, check_number
 from skfdrsmooth._estimators.smoother import FDRSmoother
 from skfdrsmooth._estimators.transformers import AltEstimator, NullEstimator

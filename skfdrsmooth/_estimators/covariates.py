@@ -61,6 +61,10 @@ def read_covariates(
     for name, values in as_columns(given, labels, (tests.n_rows, tests.n_nodes)).items():
         values = values.iloc[tests.rows if len(values) == tests.n_rows else tests.nodes]
         values = values.infer_objects()
+        if values.isna().all():
+            raise ValueError(
+                f"The covariate {name!r} is missing at every test. Fill it in, or drop it."
+            )
         if values.dtype.kind in "mM":
             values = (values - values.min()).dt.total_seconds()
         if values.dtype.kind in "iuf":
@@ -132,7 +136,8 @@ def _bin_numbers(name: str, values: np.ndarray) -> Covariate:
     """Make the last bin that of the missing values, with a level of its own."""
     sample = values[:: len(values) // MOST_EXAMINED + 1]
     sample = sample[~np.isnan(sample)]
-    tops = np.quantile(sample, [*_CUTS, 1], method="lower") if len(sample) else np.zeros(1)
+    sample = sample if len(sample) else values[~np.isnan(values)]
+    tops = np.quantile(sample, [*_CUTS, 1], method="lower")
     tops = np.unique(tops)
     bins = np.searchsorted(tops[:-1], values).astype(np.uint8)
     bins[np.isnan(values)] = len(tops)

@@ -67,7 +67,10 @@ def read_times(time: Any, design: Design) -> np.ndarray:
         )
     values = pd.Series(list(time), name="time")
     if values.isna().any() or is_groups(values := as_slope_or_groups(values)):
-        raise ValueError("time must hold a number or a date for every row.")
+        raise ValueError(
+            f"time must hold a number or a date for every row, but its first is {values[0]!r}. "
+            "In a file, write dates year first, as in 2001-12-31."
+        )
     if values.duplicated().any() or np.isinf(values).any():
         raise ValueError(
             f"Row {(values.duplicated() | np.isinf(values)).argmax()} has no time of its own. One "

@@ -98,7 +98,7 @@ class Map(StoredMixin):
     ) -> dict[str, Any]:
         """Write a model's results in the input's format, with its regions and a summary.
 
-        The report and ``regions.bed`` come only from :meth:`Results.save <skfdrsmooth.Results.save>`.
+        The report and ``regions.bed`` come only from :func:`~skfdrsmooth.analyze`'s results.
 
         The files are those of the command, but for its report. They appear whole or not at all.
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skfdrsmooth._doubt import REFUSE, WARN, Doubt, Doubts
+from skfdrsmooth._subjects.design_checks import spelling
 from skfdrsmooth._wording import fold, list_names, option
 from skfdrsmooth.io._doubts import rows, subjects
 from skfdrsmooth.io._given import Source
@@ -73,6 +74,10 @@ class DesignTable:
             table.header, self.cells = [*table.header, array[0]], [*self.cells, array[1]]
         self.is_chosen = np.ones(len(self.lines), dtype=bool)
         for column, value in table.conditions(where).items():
+            alike = [
+                c for c in self.cells[column] if fold(c).rstrip(".") == fold(value).rstrip(".")
+            ]
+            doubts.weigh(spelling(pd.Series(alike, name=table.header[column], dtype=object)))
             self.is_chosen &= [plain_label(c) == plain_label(value) for c in self.cells[column]]
             if not self.is_chosen.any():
                 raise ValueError(

@@ -81,8 +81,8 @@ def tested_columns(model: Model, column: Column) -> tuple[list[pd.Series], list[
     for term, columns in zip(model.tested, by_term, strict=True):
         if len(columns) != 1:
             raise ValueError(
-                f"{spell_term(term)} has {len(columns)} slopes, so it cannot be part of a sum. To "
-                f"compare two groups, use {option('contrast')}."
+                f"{spell_term(term)} has {len(columns)} slopes, as groups or text have, so it "
+                f"cannot be part of a sum. To compare two groups, use {option('contrast')}."
             )
     # With these columns the model is the same, and the first one's slope is the weighted sum.
     slopes = pd.concat([columns[0] for columns in by_term], axis=1)

@@ -49,7 +49,9 @@ def illumina_arrays(header: list[str], cells: list[list[str]]) -> tuple[str, lis
     for names in _SLIDE_AND_PLACE:
         if set(names) <= set(plain):
             slide, place = map(plain.index, names)
-            arrays = [f"{a}_{b}" for a, b in zip(cells[slide], cells[place], strict=True)]
+            arrays = [
+                f"{plain_label(a)}_{b}" for a, b in zip(cells[slide], cells[place], strict=True)
+            ]
             return f"{header[slide]} with {header[place]}", arrays
     return None
 

@@ -34,6 +34,8 @@ def join_by_name(
         )
     pairs = np.column_stack([found[listed.get_indexer([*end.labels])][end.codes] for end in ends])
     is_kept = (pairs >= 0).all(axis=1)
+    if unknown and not is_kept.any():
+        raise ValueError(f"{table_name} has no pair of {name}. {advise_on(unknown[0], distinct)}")
     if unknown:
         announce(
             f"{np.count_nonzero(~is_kept):,} of the {len(pairs):,} pairs in {name} are left out: "

@@ -4,7 +4,7 @@ Each function returns None for anything that the usual reader might treat in a w
 Arrow changes no value and no message.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache, cached_property, partial
 from importlib import import_module
 from typing import Any
@@ -121,11 +121,12 @@ def spell(values: np.ndarray) -> Cells:
     if values.dtype.kind == "f":
         # Both give the shortest digits, but they differ in when and how they write an exponent.
         is_small = (distinct >= 1e-9) & (distinct < 1e-4)
-        for chosen, respell in [
+        kinds: list[tuple[np.ndarray, Callable[[Any], Any]]] = [
             (is_small & (distinct < 1e-6), _pad_exponent),
             (is_small & (distinct >= 1e-6) & (distinct < 1e-5), partial(_add_exponent, 6)),
             (is_small & (distinct >= 1e-5), partial(_add_exponent, 5)),
-        ]:
+        ]
+        for chosen, respell in kinds:
             if chosen.any():
                 texts = arrow.compute.replace_with_mask(
                     texts, chosen, respell(texts.filter(chosen))
