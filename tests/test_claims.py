@@ -115,3 +115,10 @@ def test_an_eeg_report_draws_microvolts_in_the_colours_of_their_signs(monkeypatc
         assert np.nanmedian(drawn) == pytest.approx(size, abs=0.3)
     assert sum(bool(ax.images) for ax in scalps) == 4
     assert "uncorrected p is above 0.1" in Path("out/report.html").read_text("utf-8")
+
+
+def test_one_threshold_is_refused_for_channels_in_two_units():
+    info = mne.create_info(["a1", "a2", "b1", "b2"], 100.0, ["seeg", "seeg", "dbs", "dbs"])
+    subjects = [mne.EvokedArray(x.reshape(4, -1), info) for x in normal(8)]
+    with pytest.raises(ValueError, match="dbs and seeg"):
+        analyze(subjects, subjects=True, effect_threshold=1)

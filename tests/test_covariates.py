@@ -161,3 +161,21 @@ def test_the_command_takes_columns_and_files_and_reports_what_each_did():
     assert [each["kept"] > 0.5 for each in summary["covariates"]] == [True, False, False]
     assert "--prior-covariates k kind more.npy" in summary["command"]
     assert "By the covariate k, the odds" in Path("out/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("noise", [normal, smooth])
+def test_beside_real_effects_a_useless_covariate_is_seldom_said_to_count(noise):
+    studies = (noise(16, seed) + 1.2 * (np.arange(576) < 100) for seed in range(15))
+    fits = [selector().fit(X, prior_covariates=KNOWN[ORDER - k]) for k, X in enumerate(studies)]
+    # With four terms, chance passes twice its mean about once in ten.
+    assert sum(each.smoother_.covariates_["kept"][0] > 0 for each in fits) <= most_alarms(0.1, 15)
+
+
+def test_a_shuffled_table_takes_its_covariate_by_label_and_a_longer_one_is_refused():
+    table = TABLE.reset_index(drop=True)
+    tests = read_map(table.iloc[ORDER], prior_covariates=table.k, **ALONG)
+    np.testing.assert_array_equal(tests.prior_covariates.iloc[:, 0], KNOWN)
+    with pytest.raises(ValueError, match="index"):
+        FDRSmoother(GRID).fit(table.z.iloc[ORDER], prior_covariates=table.k)
+    with pytest.raises(ValueError, match="a value for each test"):
+        read_map(table, prior_covariates=pd.Series(np.tile(KNOWN, 2)), **ALONG)

@@ -93,3 +93,9 @@ def test_the_command_takes_a_column_of_dates():
 def test_faulty_times_are_named(time, said):
     with pytest.raises(ValueError, match=said):
         selector().fit(normal(50), YEARS, time=time)
+
+
+def test_months_as_a_slope_get_a_warning():
+    design = pd.DataFrame({"t": MONTHS, "month": MONTHS % 12 + 1})
+    with pytest.warns(InputWarning, match=r"C\(month\)"):
+        analyze(normal(96), subjects=True, design=design, target="t", confounds="month")

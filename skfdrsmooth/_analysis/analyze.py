@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
 from skfdrsmooth._analysis import alleles
@@ -208,6 +209,13 @@ def _check_applies(own: dict[str, Any], reading: Reading) -> None:
         if own[name] is not None and reading.study is None:
             raise ValueError(
                 f"{option(name)} is for subjects' data, so it needs {option('subjects', True)}."
+            )
+    if own["effect_threshold"] and reading.study and (waves := reading.layout.scene().waves):
+        is_tested = ~np.isnan(reading.study.X).reshape(len(reading.study.X), len(waves.axes[0]), -1)
+        if len(kinds := set(waves.kinds()[is_tested.any(axis=(0, 2))])) > 1:
+            raise ValueError(
+                f"{option('effect_threshold')} is in one unit, but the channels are "
+                f"{' and '.join(sorted(kinds))}. Pick one kind."
             )
     if own["merge_within"] is not None and reading.layout.line() is None:
         raise ValueError(

@@ -108,11 +108,12 @@ def outcome(findings: Findings) -> list[str]:
 
 def covariate_sentence(covariate: dict[str, Any]) -> str:
     """Say what a covariate of the prior did."""
+    name = covariate["name"].removeprefix("covariate ")
     if not covariate["kept"]:
-        return f"The covariate {covariate['name']} explained no more than chance, and was not used."
+        return f"The covariate {name} explained no more than chance, and was not used."
     ratio = f"{covariate['odds_ratio']:.1f}" if covariate["odds_ratio"] < 100 else "over 100"
     return (
-        f"By the covariate {covariate['name']}, the odds of a signal are {ratio} times as high "
+        f"By the covariate {name}, the odds of a signal are {ratio} times as high "
         f"where it is {covariate['most']} as where it is {covariate['least']}."
     )
 

@@ -41,7 +41,8 @@ class Results(StoredMixin):
     prior
         The fitted probability of a signal at each place.
     effect
-        With subjects, the mean, the difference or the slope. For one map it is None.
+        With subjects, the mean, the difference or the slope; or for several groups or slopes, the
+        share of the variance that they explain. For one map it is None.
     se
         The effect's standard error, if it has a sign; and else None.
     interval
@@ -79,7 +80,8 @@ class Results(StoredMixin):
         This has the columns of :func:`region_table`, with each peak in the input's own terms and
         counted from 0. It adds the region's extent, any atlas's ``label``, and ``missed_by_bh``,
         the number of discoveries that Benjamini-Hochberg does not make. It lists the region's
-        ``genes`` if the table or `sites` has them, or else a network's ``names``.
+        ``genes`` if the table or `sites` has them, or else a network's ``names``. In a table with
+        alleles, its ``sign`` is 0.
     ``regions.bed``
         For tests with a chromosome and a position, this has each region in BED format. Positions
         in a table are taken to count from 1. The score is -10 log10 of the region's q-value.

@@ -276,7 +276,7 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
     ) -> None:
         """Shift the prior, and any weights. `graph` is None if the noise is independent."""
         seen, prior = self._rule_.evidence(scores), self.prior_[tests.nodes]
-        if self._from_subjects and not self._rule_.has_proof:
+        if self._from_subjects and not self._rule_.needs_independence:
             chance = partial(
                 by_covariates.chance_from_maps, self._from_subjects.null_maps(), seen.z
             )

@@ -117,14 +117,12 @@ def _correlation(a: np.ndarray, b: np.ndarray) -> float:
 
 def _check_index(name: str, index: pd.Index, labels: pd.Index | None) -> None:
     """Refuse an index that says the rows are in another order, or are other tests."""
-    if index.equals(pd.RangeIndex(len(index))):
-        return
-    if labels is None or labels.equals(pd.RangeIndex(len(labels))):
-        is_wrong = index.dtype.kind in "iu" and index.sort_values().equals(
-            pd.RangeIndex(len(index))
-        )
-    else:
-        is_wrong = not index.equals(labels)
+    count = pd.RangeIndex(len(index))
+    labels = count if labels is None else labels
+    named = [each for each in (index, labels) if not each.equals(count)]
+    # Beside an index that only counts, other labels go by position, but a shuffled count does not.
+    is_shuffled = any(e.dtype.kind in "iu" and e.sort_values().equals(count) for e in named)
+    is_wrong = not index.equals(labels) and (len(named) == 2 or is_shuffled)
     if is_wrong:
         raise ValueError(
             f"The index of the covariate {name!r} is not that of the tests, or is in another "

@@ -116,7 +116,9 @@ def chance_from_maps(
         residuals = table[np.clip(5 * null + 30, 0, 59).astype(np.intp)]
         sums = (np.bincount(each.bins, residuals, len(each.basis)) for each in covariates)
         total.append([((s @ basis) ** 2).sum() for s, basis in zip(sums, bases, strict=True)])
-    return OVER_NULL_MAPS * np.mean(total, axis=0)
+    # Null maps lack the real signals, which any covariate also fits a little by chance.
+    with_signals = chance_from_blocks(None, covariates, seen)
+    return np.maximum(OVER_NULL_MAPS * np.mean(total, axis=0), with_signals)
 
 
 def chance_from_blocks(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skfdrsmooth._doubt import REFUSE, WARN, Doubt
-from skfdrsmooth._wording import fold, list_names, option, spell_label
+from skfdrsmooth._wording import fold, list_names, option
 
 MOST_NUMBERED_GROUPS = 10  # Whole numbers with more values than this are surely a measurement.
 
@@ -83,14 +83,15 @@ def numbered_target(values: pd.Series, setting: str) -> Doubt:
 def numbered_confound(values: pd.Series) -> Doubt | None:
     """Notice whole numbers that could be the codes of sites."""
     count, name = values.nunique(), fold(str(values.name))
-    if count < 3 or (values % 1).any() or _NAMED_AS_AMOUNT.search(name):
+    is_season = name == "month" and set(values) == set(range(1, 13)) and len(values) >= 24
+    if count < 3 or (values % 1).any() or (_NAMED_AS_AMOUNT.search(name) and not is_season):
         return None
     is_numbering = set(values) in (set(range(count)), set(range(1, count + 1)))
     is_few = count <= min(MOST_NUMBERED_GROUPS, len(values) / (2 if is_numbering else 4))
-    if not (is_few or _NAMED_AS_GROUPS.fullmatch(name)):
+    if not (is_few or is_season or _NAMED_AS_GROUPS.fullmatch(name)):
         return None
     problem = f"The {count} whole numbers in column {values.name!r} are allowed for as a slope."
-    advice = f"If they are groups, write them as text, as in site{spell_label(values.iloc[0])}."
+    advice = f"If they are groups, write them as text, or in a formula as C({values.name})."
     return Doubt("numbered-groups", WARN, problem, advice)
 
 

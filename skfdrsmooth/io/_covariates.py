@@ -67,8 +67,8 @@ def _named(name: str, reading: Reading, request: Request) -> Any:
     if not is_file:
         raise ValueError(
             f"{option('prior_covariates')} names {name!r}, which is no file, and this input has "
-            f"no columns about its tests. Give a map like the data, or a table of {option('sites')}"
-            f". What is known of each subject goes in {option('confounds')}."
+            "no table with a row for each test. Give a map like the results, or a table of "
+            f"{option('sites')}. What is known of each subject goes in {option('confounds')}."
         )
     return None
 
@@ -111,10 +111,12 @@ def _at_nodes(source: Source, reading: Reading) -> Any:
 
 
 def _aligned(value: Any, index: pd.Index, name: str) -> Any:
-    """Go by the labels, unless they only count the rows."""
-    if value.index.equals(index) or value.index.equals(pd.RangeIndex(len(index))):
-        return value
+    """Go by the labels, unless they only count the rows and the tests have others."""
     own, wanted = (each.map(spell_label) for each in (value.index, index))
+    is_count = value.index.equals(pd.RangeIndex(len(value)))
+    is_shuffled = len(own) == len(wanted) and wanted.is_unique and wanted.isin(own).all()
+    if value.index.equals(index) or (is_count and not is_shuffled):
+        return value
     if own.has_duplicates or not wanted.isin(own).all():
         raise ValueError(
             f"The index of {name} must have each of the tests once, but it is like "

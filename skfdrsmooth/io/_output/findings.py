@@ -73,6 +73,8 @@ class Findings(StoredMixin):
                 "These statistics have no sign, but the model has discovered p-values near 1. Fit "
                 'it with alternative=AltEstimator(side="positive"), which is the side of this map.'
             )
+        if fold:
+            table["sign"] = 0
         n_missed = np.bincount(self.labels[self.missed_by_bh], minlength=len(table) + 1)
         n_older = list(table).index("at_least_true")
         table.insert(n_older, "missed_by_bh", n_missed[1:])

@@ -130,7 +130,13 @@ class Sheet:
         for index, row in enumerate(rows[:N_SAMPLED]):
             if any(map(is_number, row.cells)):
                 break
-            if index and any(row.cells) and all(map(_UNITS.fullmatch, row.cells)):
+            is_section = row.cells[0] == "[Data]"  # as in Illumina's sample sheets
+            if (
+                index
+                and any(row.cells)
+                and all(map(_UNITS.fullmatch, row.cells))
+                and not is_section
+            ):
                 announce(
                     f"Line {row.line} of {self.name} is left out as units or a rule.",
                     "If it stands for missing values, write NA there.",
