@@ -52,7 +52,7 @@ def plain_qvalues(X, x, A, fit_prior, n_maps=2000):
     right = np.average(each > 0, weights=each**2)
     side = np.sqrt(np.minimum(2 * np.where(t < 0, right, 1 - right), 1))
     p = tail(size / np.sqrt(1 + 2 / 3 * g * side * size))
-    p = np.minimum(p + 4e4 * g**6 * (terms**2).sum() / m * side * tail(size / 12), 1)
+    p = np.minimum(p + 4e4 * g**6 * (terms**2).sum() / m * side**2 * tail(size / 12), 1)
 
     # 6. The share of nulls.
     unit, nu = x[:, None] * e / np.linalg.norm(x[:, None] * e, axis=0), df / n / np.sum(x**4)

@@ -192,7 +192,7 @@ def test_ids_are_found_as_a_person_would_find_them(names, ids, expected):
         ({"dose": [*range(11), "high"]}, ("--confounds", "dose"), "'high', which is not a number"),
         ({"dose": ILL * 2}, ("--confounds", "dose"), "The target 'group' is collinear"),
         ({}, ("--target-type", "slope"), "needs numbers"),
-        ({}, ("--fdr", 0.0001), "would allow it. Try --fdr 0.01."),
+        ({}, ("--fdr", 0.0001), "as one map. Try --fdr 0.01."),
         ({}, ("--df", 11), "--df does not apply"),
         ({}, ("--null", "mle"), "drop --null"),
     ],

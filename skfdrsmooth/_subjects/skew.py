@@ -35,7 +35,10 @@ class Skew(NamedTuple):
         side = np.where(is_negative, *self.sides)
         # The t test's tail is too heavy by exp(g t^3 / 3). To first order, this undoes that.
         p = tail(size / np.sqrt(1 + 2 / 3 * self.size * side * size))
-        return np.minimum(p + self.missed * side * tail(size / INFLATION), 1) if self.missed else p
+        if not self.missed:
+            return p
+        # The inflated nodes divide between the sides as the squared skew does.
+        return np.minimum(p + self.missed * side**2 * tail(size / INFLATION), 1)
 
     def describe(self) -> list[str]:
         """Say what was done, if anything was."""
