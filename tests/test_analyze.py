@@ -24,6 +24,7 @@ from subject_helpers import GRID, REGION, normal
 
 from skfdrsmooth import AltEstimator, FDRSmoother, SelectSmoothFDR, analyze
 from skfdrsmooth.exceptions import InputWarning
+from skfdrsmooth.graphs import chain_graph
 from skfdrsmooth.io import read_map
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder", "no_pictures")
@@ -181,6 +182,14 @@ def test_source_estimates_on_an_icosahedron_need_no_source_space():
     assert type(results.z) is mne.SourceEstimate
     np.testing.assert_allclose(results.z.data.ravel(), Z)
     assert len(neighbours(data, 0, subjects=True)) == 5 + 1
+
+
+def test_a_sources_region_names_its_hemisphere_and_vertex():
+    z = np.random.default_rng(0).normal(size=(24, 24))
+    z[15, 4:9] = [6, 7, 9, 7, 6]
+    estimate = mne.SourceEstimate(z, [np.arange(12), 100 + 2 * np.arange(12)], 0, 0.01)
+    peak = analyze(estimate, edges=chain_graph(24)).regions.iloc[0]
+    assert (peak["peak_structure"], peak["peak_vertex"]) == ("right", 106)
 
 
 @pytest.mark.parametrize(

@@ -179,3 +179,19 @@ def test_a_shuffled_table_takes_its_covariate_by_label_and_a_longer_one_is_refus
         FDRSmoother(GRID).fit(table.z.iloc[ORDER], prior_covariates=table.k)
     with pytest.raises(ValueError, match="a value for each test"):
         read_map(table, prior_covariates=pd.Series(np.tile(KNOWN, 2)), **ALONG)
+
+
+@pytest.mark.parametrize("is_file", [False, True])
+def test_a_long_table_names_a_covariate_that_repeats_at_each_place(is_file):
+    subject, place = np.divmod(np.arange(X.size), 576)
+    columns = {"subject": subject, "place": place, "value": X.ravel(), "known": KNOWN[place]}
+    table = pd.DataFrame(columns).sample(frac=1, random_state=0)
+    table.to_csv("long.csv", index=False)
+    data = "long.csv" if is_file else table
+    asked = {"subjects": True, "column": "value", "position": "place"}
+    found = analyze(data, prior_covariates="known", **asked)
+    expected = analyze(X, subjects=True, prior_covariates=KNOWN)
+    np.testing.assert_array_equal(found.discoveries, expected.discoveries)
+    assert found.discoveries.sum() > 1.2 * analyze(data, **asked).discoveries.sum()
+    with pytest.raises(ValueError, match="differs between subjects"):
+        analyze(data, prior_covariates="subject", **asked)

@@ -63,7 +63,10 @@ def _named(name: str, reading: Reading, request: Request) -> Any:
     about = _about_nodes(reading, request)
     if about and (matches(about[0].header, name) or not is_file):
         table, rows = about
-        return read_column(table, table.find(name, "prior_covariates")).reindex(rows)
+        column = read_column(table, table.find(name, "prior_covariates"))
+        if reading.node_of_row is not None:
+            column = _one_for_each_node(column, reading.node_of_row, name)
+        return column.reindex(rows)
     if not is_file:
         raise ValueError(
             f"{option('prior_covariates')} names {name!r}, which is no file, and this input has "
@@ -71,6 +74,16 @@ def _named(name: str, reading: Reading, request: Request) -> Any:
             f"{option('sites')}. What is known of each subject goes in {option('confounds')}."
         )
     return None
+
+
+def _one_for_each_node(column: pd.Series, nodes: np.ndarray, name: str) -> pd.Series:
+    by_node = column.groupby(nodes)
+    if (by_node.nunique() > 1).any():
+        raise ValueError(
+            f"{name!r} differs between subjects at one place, but {option('prior_covariates')} "
+            f"describes the places. What is known of each subject goes in {option('confounds')}."
+        )
+    return by_node.first()
 
 
 def _about_nodes(reading: Reading, request: Request) -> tuple[Table, np.ndarray] | None:

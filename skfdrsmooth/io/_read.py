@@ -320,6 +320,7 @@ def _read(paths: list[Source], settings: dict[str, Any]) -> Reading:
         sources={key: path.absolute() for key, path in sources.items()},
         settings={"input": paths if len(paths) > 1 else paths[0]} | settings | reading.settings,
         about_nodes=None,
+        node_of_row=None,
         first_base=first_base(reading),
         doubts=doubts.record,
         checksums={key: _checksum(path) for key, path in sources.items()},

@@ -200,6 +200,7 @@ class Reading:
     first_base: int | None = None  # from which a genome's positions count; with None, no BED file
     has_alleles: bool = False  # so that the sign of each z depends on which one was counted
     about_nodes: Table | None = None  # an object's own table, until the covariates have been read
+    node_of_row: np.ndarray | None = None  # where that table has several rows for each node
     covariates: pd.DataFrame | None = None  # of the prior, with a row for each node
     # `read_map` completes the sources and the settings, and adds these.
     warnings: list[Warning] = field(default_factory=list)

@@ -37,6 +37,17 @@ class OverTime(Axes):
             result.comment, result.nave, result.baseline = stem, 1, None
         return result
 
+    def places(self, nodes: np.ndarray) -> pd.DataFrame:
+        table = super().places(nodes)
+        if "source" not in table:
+            return table
+        parts, rows = self.template.vertices, table["source"].to_numpy()
+        names = [f"volume {number}" for number in range(1, len(parts) + 1)]
+        if not is_a(self.template, "mne.VolSourceEstimate"):
+            names = ["left", "right", *names[:-2]]
+        structure = np.repeat(names, list(map(len, parts)))
+        return table.assign(structure=structure[rows], vertex=np.concatenate(parts)[rows])
+
     def scene(self) -> Scene:
         return (
             super().scene()._replace(waves=Waves(self.axes, getattr(self.template, "info", None)))

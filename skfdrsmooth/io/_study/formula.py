@@ -89,7 +89,7 @@ def tested_columns(model: Model, column: Column) -> tuple[list[pd.Series], list[
     weights, names = np.array(model.weights), list(map(str, slopes.columns))
     tested = (slopes @ (weights / (weights @ weights))).rename(_spell_sum(names, weights))
     rest = linalg.null_space(weights[None]).T
-    name = f"what else {' and '.join(names)} do"
+    name = f"the rest of the effects of {' and '.join(names)}"
     return [tested], [
         (slopes @ each).rename(name if len(rest) == 1 else f"{name}, part {number}")
         for number, each in enumerate(rest, start=1)

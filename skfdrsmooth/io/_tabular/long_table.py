@@ -1,5 +1,7 @@
 """Subjects in a long table, which has a row for each subject and node."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -77,7 +79,8 @@ def _read(request: Request) -> Reading:
     along = given._replace(position=position.name, group=group.name if group else None)
     sites = FrameTable(places, table.name)
     layout, adjacency, described = join_sites_of(sites, np.arange(len(nodes)), nodes, along)
-    return Reading("subjects", "nodes", study, adjacency, described, layout)
+    reading = Reading("subjects", "nodes", study, adjacency, described, layout)
+    return replace(reading, about_nodes=table, node_of_row=node)
 
 
 def _own_design(who: Labels, terms: list[Labels], lines: np.ndarray) -> WordTable:
