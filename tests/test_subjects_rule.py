@@ -295,3 +295,14 @@ def test_the_units_of_the_data_do_not_matter():
     expected = selector().fit(X).qvalues_
     for unit in (1e-26, 1e20):
         np.testing.assert_allclose(selector().fit(unit * X).qvalues_, expected, atol=0.01)
+
+
+def test_a_node_that_the_model_fits_exactly_is_counted_with_the_null_maps():
+    X, y = normal(12), np.arange(12) < 6
+    fit, design = fitted_nodes(X, y)
+    fit.residuals[:, 7] = 0
+    parts = moderation.Moderation(np.where(np.arange(576) == 7, 1e25, 1), np.zeros(576), "")
+    counts = resampling.resample(fit, design, parts, 100, np.random.default_rng(0), None, 0)
+    assert counts.pooled.sum() == 100 * 576
+    assert (counts.by_map.sum(axis=1) == 576).all()
+    assert counts.pooled[-1] == 0

@@ -67,7 +67,7 @@ def resample(
             df = fit.df[nodes]
             moving = n_tested * moderation.moving[nodes] * (df + design.basis.shape[1]) / df
             fixed = n_tested * moderation.fixed[nodes]
-            variance = np.array([moving, moving / total, fixed], np.float32)
+            variance = np.array([moving, 1 / total, fixed], np.float32)
             apart = terms * more_signs[own_signs[nodes]].T
             add_to_bins(signs @ apart, kept, *variance, counts.pooled)
             add_to_bins(signs[::4] @ terms, kept[::4].copy(), *variance, counts.by_map)
@@ -116,7 +116,7 @@ def add_to_bins(
 ) -> None:
     """Count the statistics, in a row for each map or in one. `effects` are by column, map, node."""
     n_tested, n_maps, n_nodes = effects.shape
-    zero, tiny = np.float32(0), np.float32(1e-30)
+    zero, one, tiny, last = np.float32(0), np.float32(1), np.float32(1e-30), np.float32(N_BINS - 1)
     squares, bins = np.empty(n_nodes, np.float32), np.empty(n_nodes, np.uint32)
     for k in range(n_maps):
         squares[:] = 0
@@ -124,9 +124,10 @@ def add_to_bins(
             for i in range(n_nodes):
                 squares[i] += effects[column, k, i] * effects[column, k, i]
         for i in range(n_nodes):  # This loop is vectorised, which the next cannot be.
-            variance = kept[k] * max(moving[i] - per_square[i] * squares[i], zero) + fixed[i]
-            place = squares[i] / (squares[i] + np.float32(MIDDLE) * variance + tiny)
-            bins[i] = np.int32(min(place * np.float32(N_BINS), np.float32(N_BINS - 1)))
+            variance = kept[k] * moving[i] * max(one - per_square[i] * squares[i], zero) + fixed[i]
+            share = squares[i] / (squares[i] + np.float32(MIDDLE) * variance + tiny)
+            place = share * np.float32(N_BINS)
+            bins[i] = np.int32(place if place < last else last)  # With min, NaN would be an index.
         row = counts[k % len(counts)]
         for i in range(n_nodes):
             row[bins[i]] += 1
