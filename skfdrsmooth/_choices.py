@@ -11,5 +11,5 @@ CHECKS = """name header corrected between-0-and-1 never-negative weaker-p thresh
 no-data-code stray-value repeated-value constant-background near-zero p-background p-underflow
 fractional-mask surface table axis-labels unused-pairs symmetric sorted unordered ungrouped
 several-tests degrees total-row edge-numbering isolated transposed id-column covariates mixed-maps
-repeated-subject pairing spelling numbered-groups many-groups missing-zeros
+repeated-subject pairing spelling numbered-groups many-groups packed-dates missing-zeros
 unused-terms clusters serial gaps unmasked circular filtered depth""".split()  # noqa: SIM905

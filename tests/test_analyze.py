@@ -345,3 +345,26 @@ def test_importing_the_package_loads_no_optional_library():
     extras = "anndata geopandas libpysal matplotlib mne netCDF4 nibabel nilearn xarray"
     code = f"import sys; from skfdrsmooth import *; print(set(sys.modules) & set({extras.split()}))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_slope_beside_its_square_is_said_to_be_that_at_zero():
+    ages = pd.DataFrame({"age": np.random.default_rng(0).uniform(20, 70, len(X))})
+    asked = {"subjects": True, "design": ages, "target": "age"}
+    with pytest.warns(UserWarning, match="slope at 0.*Centre the square"):
+        read_map(X, formula="age + I(age**2)", **asked)
+    assert not analyze(X, formula="age + I((age - 45)**2)", **asked).summary["warnings"]
+
+
+def test_a_difference_of_slopes_needs_no_spaces():
+    design = pd.DataFrame(np.random.default_rng(0).normal(size=(len(X), 2)), columns=[*"ab"])
+    tight, spaced = (read_map(X, subjects=True, design=design, target=t) for t in ("a-b", "a - b"))
+    np.testing.assert_array_equal(tight.z, spaced.z)
+
+
+def test_a_mask_that_fits_both_times_and_frequencies_is_refused():
+    info = mne.create_info(["Cz"], 100, "eeg").set_montage("standard_1020")
+    axis = np.arange(1, 25.0)
+    power = mne.time_frequency.AverageTFRArray(info, Z.reshape(1, 24, 24), axis / 100, axis)
+    with pytest.raises(ValueError, match=r"\[:, None\]"):
+        read_map(power, mask=power.freqs < 9)
+    assert np.isfinite(read_map(power, mask=(power.freqs < 9)[:, None]).z).sum() == 8 * 24

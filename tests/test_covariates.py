@@ -195,3 +195,23 @@ def test_a_long_table_names_a_covariate_that_repeats_at_each_place(is_file):
     assert found.discoveries.sum() > 1.2 * analyze(data, **asked).discoveries.sum()
     with pytest.raises(ValueError, match="differs between subjects"):
         analyze(data, prior_covariates="subject", **asked)
+
+
+@pytest.mark.parametrize("by", ["gene", None])
+@pytest.mark.parametrize("form", ["file", "frame", "series"])
+def test_covariates_that_name_their_tests_are_matched_by_name(form, by):
+    table = pd.DataFrame({"gene": [f"G{k}" for k in range(576)], "z": Z})
+    known = table[["gene"]].assign(known=KNOWN).sort_values("gene", ignore_index=True)
+    known.to_csv("known.csv", index=False)
+    given = {"file": "known.csv", "frame": known, "series": known.set_index("gene")["known"]}
+    tests = read_map(table, column="z", id=by, prior_covariates=given[form])
+    np.testing.assert_allclose(tests.prior_covariates, KNOWN[:, None])
+
+
+def test_a_file_of_covariates_whose_names_do_not_fit_is_refused():
+    table = pd.DataFrame({"gene": [f"G{k}" for k in range(576)], "z": Z})
+    table[1:].to_csv("short.csv", index=False)
+    table.assign(gene=table["gene"] + "x").to_csv("other.csv", index=False)
+    for name, words in ("short.csv", "lacks 1 of the tests"), ("other.csv", "have names, but"):
+        with pytest.raises(ValueError, match=words):
+            read_map(table, column="z", id="gene", prior_covariates=name)

@@ -23,6 +23,7 @@ from skfdrsmooth.io._study.formula import parse_formula, term_columns
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 PATIENT, AGE = np.arange(40) % 2, np.random.default_rng(0).integers(20, 70, 40)
+DAYS = pd.to_datetime(np.datetime64("2021-01-01") + 9 * AGE)
 GROUP, SITE = np.array(["control", "patient"])[PATIENT], np.resize([11, 23, 23, 37, 11], 40)
 X = normal(40) + np.outer(PATIENT, REGION)
 IDS = [f"sub-{number:02}" for number in range(40)]
@@ -63,7 +64,8 @@ def checks_of(call):
         ("no-data-code", np.r_[-9, 1 + PATIENT[1:]], AGE),
         ("no-data-code", GROUP, np.r_[999, AGE[1:]]),
         ("many-groups", GROUP, [f"{age:03}Y" for age in AGE]),
-        ("many-groups", GROUP, (np.datetime64("2021-01-01") + 9 * AGE).astype(str)),
+        ("many-groups", GROUP, DAYS.strftime("%d/%m/%Y")),
+        ("packed-dates", GROUP, DAYS.strftime("%Y%m%d").astype(int)),
         ("spelling", ["Control"] * 4 + list(GROUP[4:]), AGE),
         ("spelling", ["control."] * 4 + list(GROUP[4:]), AGE),
         ("spelling", GROUP, ["female"] * 4 + ["F", "F", "M"] * 12),

@@ -64,6 +64,9 @@ def images(names, design=None, data=X):
     return paths, {"subjects": True} | asked
 
 
+DAYS = pd.date_range("2020-11-15", periods=12, freq="9D")
+
+
 def aged(ages):
     return {"group": GROUPS, "age": ages}
 
@@ -270,6 +273,11 @@ CASES = [
         "many-groups",
         lambda: subjects(design=aged([f"{20 + i % 7:03}Y" for i in range(12)]), confounds="age"),
         lambda: subjects(design=aged([20 + i % 7 for i in range(12)]), confounds="age"),
+    ),
+    Case(
+        "packed-dates",
+        lambda: subjects(design=aged(DAYS.strftime("%Y%m%d")), confounds="age"),
+        lambda: subjects(design=aged(DAYS.strftime("%Y-%m-%d")), confounds="age"),
     ),
     Case("missing-zeros", lambda: images(IDS, data=np.where(X > -1.8, X, 0)), ONLY_TRUST),
     Case(

@@ -1,6 +1,7 @@
 """Networks, sample sheets, GEO's and AnnData's files, and loci."""
 
 import gzip
+import warnings
 from pathlib import Path
 
 import anndata
@@ -12,7 +13,7 @@ from command_helpers import analyse
 from margins import most_errors
 from scipy import sparse, stats
 
-from skfdrsmooth import analyze
+from skfdrsmooth import FDRSmoother, NullEstimator, analyze
 from skfdrsmooth.exceptions import InputWarning
 from skfdrsmooth.graphs import chain_graph
 from skfdrsmooth.io import read_map
@@ -166,3 +167,54 @@ def test_the_command_reads_h5ad_with_a_graph_of_its_own():
     np.testing.assert_allclose(pd.read_csv("out/results.csv").zscore, Z, atol=1e-5)
     with pytest.raises(ValueError, match="matrices are: 'links'"):
         read_map("in.h5ad", edges="ties", **BY_ARM)
+
+
+@pytest.mark.parametrize("null", [NullEstimator(), NullEstimator("theoretical", scale=1.5)])
+def test_an_inflated_gwas_has_its_own_null_whatever_the_coding(null):
+    rng = np.random.default_rng(0)
+    z = 1.5 * (rng.normal(size=8000) + 4 * (np.arange(8000) < 60))
+    table = pd.DataFrame({"BP": 1000 * np.arange(1, 8001), "z": z, "A1": "A"})
+    asked = {"column": "z", "position": "BP", "fdr": 0.05, "smoother": FDRSmoother(null=null)}
+    results = analyze(table, **asked)
+    assert results.model.null_.loc_ == pytest.approx(0, abs=0.08)
+    assert results.model.null_.scale_ == pytest.approx(1.5, abs=0.08)
+    found = results.discoveries.to_numpy()
+    assert found[:60].mean() > 0.9
+    assert found[60:].sum() <= stats.binom.ppf(0.995, found.sum(), 0.05)
+    recoded = analyze(table.assign(z=z * rng.choice([-1, 1], 8000)), **asked)
+    np.testing.assert_array_equal(recoded.discoveries, found)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_table_of_windows_gives_the_regions_of_its_bed_file(first):
+    starts = 100 * np.arange(5, 2005)
+    z = np.random.default_rng(0).normal(size=2000) + 9 * (np.arange(2000) // 60 == 3)
+    table = pd.DataFrame({"chrom": "chr1", "start": starts + first, "end": starts + 100, "z": z})
+    shuffled = table.sample(frac=1, random_state=0)
+    analyze(shuffled, column="z", group="chrom", position="start", fdr=0.001).save("out")
+    assert Path("out/regions.bed").read_text().split()[:3] == ["chr1", "18500", "24500"]
+
+
+def test_a_labelled_matrix_and_an_array_of_pairs_are_the_same_network():
+    table, chain = pd.DataFrame({"gene": [*"abcdef"], "z": Z[:6]}), chain_graph(6).toarray()
+    matrix = pd.DataFrame(chain, [*"abcdef"], [*"abcdef"]).iloc[::-1]
+    for edges, by in (matrix, "gene"), (np.argwhere(chain), None):
+        tests = read_map(table, column="z", id=by, edges=edges)
+        np.testing.assert_array_equal(tests.adjacency.toarray(), chain)
+
+
+def test_pairs_that_could_be_rows_or_a_sorted_frames_index_are_doubted():
+    table = pd.DataFrame({"z": Z}).sample(frac=1, random_state=0)
+    pairs = pd.DataFrame({"from": range(199), "to": range(1, 200)})
+    with pytest.warns(InputWarning, match="could count the rows.*reset_index"):
+        by_index = read_map(table, edges=pairs).adjacency
+    with warnings.catch_warnings(action="error"):
+        by_row = read_map(table.reset_index(drop=True), edges=pairs).adjacency
+        named = read_map(table.rename_axis("site"), column="z", edges=pairs).adjacency
+    assert (by_row != chain_graph(200)).nnz == (named != by_index).nnz == 0
+
+
+@pytest.mark.parametrize("where", ["arm!=a", "arm>=a", {"arm": ["a", "b"]}])
+def test_a_choice_of_subjects_that_is_no_equality_says_so(where):
+    with pytest.raises(ValueError, match="add a column that marks the rows"):
+        read_map(PROBES, design=SHEET, where=where, **BY_ARM)

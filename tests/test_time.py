@@ -99,3 +99,21 @@ def test_months_as_a_slope_get_a_warning():
     design = pd.DataFrame({"t": MONTHS, "month": MONTHS % 12 + 1})
     with pytest.warns(InputWarning, match=r"C\(month\)"):
         analyze(normal(96), subjects=True, design=design, target="t", confounds="month")
+
+
+def test_a_series_is_noticed_in_rows_of_any_order():
+    order = np.random.default_rng(0).permutation(50)
+    with pytest.warns(InputWarning, match="serial correlation.*in order of y"):
+        selector().fit(lasting(50, 0)[order], YEARS[order])
+
+
+@pytest.mark.parametrize("form", ["file", "objects", "periods"])
+def test_dates_in_any_usual_form_give_a_slope_per_year(form, tmp_path):
+    days = pd.date_range("2020-11-15", periods=90)
+    pd.DataFrame({"date": days}).to_csv(path := tmp_path / "days.csv", index=False)
+    dates = days.date if form == "objects" else days.to_period("D")
+    design = path if form == "file" else pd.DataFrame({"date": dates})
+    X, elapsed = normal(90)[:, :40], np.arange(90) / 365.25
+    results = analyze(X, subjects=True, design=design, target="date")
+    np.testing.assert_allclose(results.effect, np.polyfit(elapsed, X, 1)[0])
+    assert results.summary["design"]["time"] == "date"

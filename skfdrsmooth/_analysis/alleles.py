@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import special
+from sklearn.base import clone
 
 from skfdrsmooth._estimators.smoother import FDRSmoother
 from skfdrsmooth._estimators.transformers import AltEstimator, NullEstimator
@@ -14,10 +15,8 @@ def prepare(model: FDRSmoother, tests: Map) -> tuple[np.ndarray, bool]:
     reading, null, alternative = tests._reading, model.null, model.alternative
     if not (reading.has_alleles and reading.tests.signed and tests.side == "both"):
         return tests.z, False
-    is_standard = null is None or (
-        type(null) is NullEstimator and null.get_params() == NullEstimator(null.method).get_params()
-    )
-    if not (is_standard and (alternative is None or isinstance(alternative, AltEstimator))):
+    is_centred = null is None or (type(null) is NullEstimator and null.loc == 0)
+    if not (is_centred and (alternative is None or isinstance(alternative, AltEstimator))):
         announce(
             "The smoother's densities are for signed z, so the result depends on which allele was "
             "counted.",
@@ -28,5 +27,9 @@ def prepare(model: FDRSmoother, tests: Map) -> tuple[np.ndarray, bool]:
     if alternative.side != "both":
         return tests.z, False
     model.set_params(alternative=alternative.set_params(side="positive"))
-    # These are the z-scores of the two-sided p-values, so large means significant.
-    return -special.ndtri_exp(np.minimum(np.log(2) + special.log_ndtr(-abs(tests.z)), 0)), True
+    size = abs(tests.z)
+    scale = 1.0 if null is None else clone(null).fit(np.concatenate([size, -size])).scale_
+    # These are the z-scores of the two-sided p-values, so large means significant. The nulls are
+    # normal again, and as wide as they were, only if they are folded on their own scale.
+    log_p = np.minimum(np.log(2) + special.log_ndtr(-size / scale), 0)
+    return -scale * special.ndtri_exp(log_p), True

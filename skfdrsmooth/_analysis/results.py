@@ -84,7 +84,8 @@ class Results(StoredMixin):
         alleles, its ``sign`` is 0.
     ``regions.bed``
         For tests with a chromosome and a position, this has each region in BED format. Positions
-        in a table are taken to count from 1. The score is -10 log10 of the region's q-value.
+        in a table are taken to count from 1, unless its ``start`` and ``end`` show that they count
+        from 0. The score is -10 log10 of the region's q-value.
     ``subpeaks.csv``
         This has up to three more peaks of each region, at least 8 mm or four steps apart.
     ``report.html``

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from skfdrsmooth._doubt import WARN, Doubt
+from skfdrsmooth._subjects.variables import Variables, is_groups
 
 FEWEST, MOST = 12, 2000  # rows and nodes to examine
 # A gap between distances is plain if it is this share of the shorter one, or so many of the
@@ -14,7 +15,7 @@ LEAST_CORRELATION, STANDARD_ERRORS = 0.15, 3.5
 
 
 def dependent_rows(
-    X: np.ndarray, basis: np.ndarray, for_clusters: str, for_series: str
+    X: np.ndarray, variables: Variables, basis: np.ndarray, for_clusters: str, for_series: str
 ) -> Doubt | None:
     """Look at what the model's `basis` leaves of X. The last two arguments are the advice."""
     values = X[:, :: X.shape[1] // MOST + 1]
@@ -23,12 +24,26 @@ def dependent_rows(
         return None
     values -= basis @ (basis.T @ values)
     values = _unit(values[:MOST], 0).astype(np.float32)
-    return _clusters(values, for_clusters) or _series(values, basis[:MOST], for_series)
+    if doubt := _clusters(values, for_clusters):
+        return doubt
+    products = values @ values.T / values.shape[1]
+    orders = {"": np.arange(len(values))}
+    for name, column in variables.tested.items():  # It may be the time, in rows of any order.
+        if not is_groups(column):
+            orders[f" in order of {name}"] = np.argsort(column.to_numpy()[:MOST], kind="stable")
+    for words, order in orders.items():
+        if correlation := _serial_correlation(products[np.ix_(order, order)], basis[order]):
+            problem = (
+                f"Each row's noise has a serial correlation of {correlation:.2f} with the next "
+                f"row's{words}. The rows are counted as independent, so the FDR may be far above "
+                "its level."
+            )
+            return Doubt("serial", WARN, problem, for_series)
+    return None
 
 
-def _series(residuals: np.ndarray, basis: np.ndarray, advice: str) -> Doubt | None:
-    """Notice if each row is more like the next than rows in a random order would be."""
-    products = residuals @ residuals.T / residuals.shape[1]
+def _serial_correlation(products: np.ndarray, basis: np.ndarray) -> float:
+    """Return how much more each row is like the next than by chance, or 0 unless that is plain."""
     df = max(len(basis) - basis.shape[1], 1)
     by_chance = -(basis[1:] * basis[:-1]).sum() / df
     excess = np.trace(products, 1) - by_chance
@@ -36,13 +51,8 @@ def _series(residuals: np.ndarray, basis: np.ndarray, advice: str) -> Doubt | No
     # In a series most neighbours are alike, and not just a few pairs.
     n_alike = np.count_nonzero(np.diagonal(products, 1) > by_chance / len(basis))
     is_general = 2 * n_alike - len(basis) > 2 * np.sqrt(len(basis))
-    if excess < max(LEAST_CORRELATION, STANDARD_ERRORS * error) or not is_general:
-        return None
-    problem = (
-        f"Each row's noise has a serial correlation of {excess:.2f} with the next row's. The rows "
-        "are counted as independent, so the FDR may be far above its level."
-    )
-    return Doubt("serial", WARN, problem, advice)
+    is_plain = is_general and excess >= max(LEAST_CORRELATION, STANDARD_ERRORS * error)
+    return float(excess) if is_plain else 0.0
 
 
 def _clusters(residuals: np.ndarray, advice: str) -> Doubt | None:

@@ -65,12 +65,24 @@ def many_groups(values: pd.Series) -> Doubt | None:
     problem += f"{len(labels):,} groups among {len(values):,} subjects."
     advice = "If they are subjects, these are repeated measures. Else join the small groups."
     if _A_DATE.match(example):
-        advice = "For a slope, write the dates as numbers, such as days since the first."
+        advice = "For a slope, give them as dates. In a file, write them as in 2001-12-31."
     elif _A_QUANTITY.match(example):
         advice = "For a slope, give plain numbers, with no unit or sign."
     # Matched sets are costly too, but meant. Ids and measurements have labels that stand alone.
     is_refused = is_costly and values.value_counts().min() < 2
     return Doubt("many-groups", REFUSE if is_refused else WARN, problem, advice)
+
+
+def packed_dates(values: pd.Series) -> Doubt | None:
+    """Notice dates written as 20011231 or 200112, which jump at the end of each month or year."""
+    if values.dtype.kind not in "iuf" or (values % 1).any():
+        return None
+    texts = values.astype("int64").astype(str)
+    if not texts.str.fullmatch(r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])([0-3]\d)?").all():
+        return None
+    problem = f"Column {values.name!r} holds numbers such as {texts.iloc[0]}, which look like "
+    problem += "dates. They are read as they stand, with a leap at each new year."
+    return Doubt("packed-dates", WARN, problem, "Write them as in 2001-12-31.")
 
 
 def numbered_target(values: pd.Series, setting: str) -> Doubt:

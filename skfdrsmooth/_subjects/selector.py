@@ -227,7 +227,7 @@ class SelectSmoothFDR(StoredMixin, SelectorMixin, BaseEstimator):
         variables, design, fit = fit_study(data, given, smoother.adjacency, doubts)
         times = None if time is None else read_times(time, design)
         if given.groups is None and time is None:
-            doubts.weigh(dependent_rows(data, design.basis, GIVE_GROUPS, GIVE_TIME))
+            doubts.weigh(dependent_rows(data, variables, design.basis, GIVE_GROUPS, GIVE_TIME))
         check_enough_subjects(design, check_number("fdr", smoother.fdr, 0, 1))
         threshold = self._threshold(smoother, design.signed)
         known = {}  # A subclass's fit may not take covariates.

@@ -1,5 +1,6 @@
 """Read the target and the confounds as people give them: each becomes a slope or groups."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,8 +48,8 @@ def read_variables(
             f"y must be one column, not {tested.shape[1]}. Pass others as confounds; or to test "
             f"several slopes together, pass {option(setting, 'slope')}."
         )
-    targets = [_read_target(values, target, setting, doubts) for _, values in tested.items()]
-    terms = [_read_confound(values, doubts) for _, values in others.items()]
+    targets = [_read_target(with_dates(v), target, setting, doubts) for _, v in tested.items()]
+    terms = [_read_confound(with_dates(values), doubts) for _, values in others.items()]
     return Variables(
         _join(targets, n_maps), _join(terms, n_maps), _number_subjects(groups, n_maps, doubts)
     )
@@ -67,6 +68,17 @@ def as_groups(values: pd.Series) -> pd.Series:
     if len({isinstance(label, str) for label in values}) > 1:
         values = values.map(spell_label)
     return values.astype(pd.CategoricalDtype(sorted(values.unique()), ordered=True))
+
+
+def with_dates(values: pd.Series) -> pd.Series:
+    """Read dates that are objects, or text with the year first. Shared ones stay, as batches."""
+    if values.dtype.kind != "O" or values.nunique() <= max(len(values) / 2, 4):
+        return values
+    if isinstance(values.dtype, pd.PeriodDtype):
+        return values.dt.to_timestamp()
+    with suppress(ValueError):
+        return pd.to_datetime(values.astype(object), format="ISO8601")
+    return values
 
 
 def as_slope_or_groups(values: pd.Series) -> pd.Series:
@@ -115,7 +127,7 @@ def _read_target(values: pd.Series, target: str, setting: str, doubts: Doubts) -
     is_time = values.dtype.kind in "mM" and values.nunique() > 2
     values = as_groups(values) if target == "groups" and is_time else as_slope_or_groups(values)
     if not is_groups(values):
-        doubts.weigh(checks.code_for_no_data(values))
+        doubts.weigh(checks.code_for_no_data(values) or checks.packed_dates(values))
         if target == "slope" or (target == "auto" and (is_time or not _look_like_groups(values))):
             return values
         # That is how scikit-learn numbers classes, so there it needs no word from the user.
@@ -145,7 +157,8 @@ def _read_confound(values: pd.Series, doubts: Doubts) -> pd.Series:
     is_stated = is_groups(values) and values.cat.ordered
     values = as_slope_or_groups(values)
     if not is_groups(values):
-        doubts.weigh(checks.code_for_no_data(values) or checks.numbered_confound(values))
+        misread = checks.code_for_no_data(values) or checks.packed_dates(values)
+        doubts.weigh(misread or checks.numbered_confound(values))
     elif not is_stated:
         doubts.weigh(checks.spelling(values) or checks.many_groups(values))
     return values

@@ -1,6 +1,6 @@
 """Find the covariates of the prior at each node: in named columns, or in maps like the data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -9,19 +9,25 @@ import numpy as np
 import pandas as pd
 
 from skfdrsmooth._wording import list_names, option, spell_label
-from skfdrsmooth.io._given import Given, Source, as_source, is_a
+from skfdrsmooth.io._given import Given, Source, as_source, holds, is_a
 from skfdrsmooth.io._imaging.images import open_image
 from skfdrsmooth.io._imaging.spaces import Space, only_map
 from skfdrsmooth.io._limits import describe_shape
 from skfdrsmooth.io._objects import evoked, fields
-from skfdrsmooth.io._reading import Reading, Request
-from skfdrsmooth.io._tabular.matrix import read_values
+from skfdrsmooth.io._reading import Layout, Reading, Request
+from skfdrsmooth.io._study.pairing import is_count
+from skfdrsmooth.io._tabular.cells import Cells
+from skfdrsmooth.io._tabular.matrix import is_array, read_values
 from skfdrsmooth.io._tabular.rows import Rows
-from skfdrsmooth.io._tabular.sites import rows_of
-from skfdrsmooth.io._text.columns import read_column
+from skfdrsmooth.io._tabular.sites import ids_of, rows_of
+from skfdrsmooth.io._text.columns import Texts, collect, read_column
 from skfdrsmooth.io._text.frames import open_table
 from skfdrsmooth.io._text.headers import matches
+from skfdrsmooth.io._text.numbers import is_missing, is_number
+from skfdrsmooth.io._text.sheets import read_sheet
 from skfdrsmooth.io._text.tables import Table
+
+_OF_PANDAS = "pandas.Series", "pandas.DataFrame"
 
 
 def as_covariates(given: Any) -> list[str | Source] | None:
@@ -45,10 +51,12 @@ def read_covariates(asked: list[str | Source], reading: Reading, request: Reques
         found = _named(value, reading, request) if isinstance(value, str) else None
         if found is None:
             source = as_source(value, getattr(each, "name", ""))
+            found = _by_name(source, reading.layout)
+        if found is None:
             found = _at_nodes(source, reading)
         frame = pd.DataFrame(found).reset_index(drop=True)
         name = each if isinstance(each, str) else each.name
-        if isinstance(frame.columns, pd.RangeIndex) or not name.startswith("covariate "):
+        if str(frame.columns[0]) == "0" or not name.startswith("covariate "):
             numbered = [f"{name}[{column}]" for column in frame.columns]
             frame.columns = pd.Index(numbered if len(numbered) > 1 else [name])
         parts.append(frame)
@@ -99,6 +107,59 @@ def _about_nodes(reading: Reading, request: Request) -> tuple[Table, np.ndarray]
     return None
 
 
+def _by_name(source: Source, layout: Layout) -> pd.DataFrame | None:
+    """Return a table's columns at the nodes, if another of its columns names them."""
+    table = _with_names(source) if isinstance(layout, Rows | Cells) else None
+    if table is None or len(table.header) < 2:
+        return None
+    for names in _names_of_nodes(layout, table.header):
+        ids = ids_of(table, names)
+        if names.isin(ids).mean() <= 0.5 or is_count(list(names)) or ids.has_duplicates:
+            continue
+        rows = ids.get_indexer(names)
+        if lost := [name for name in names[rows < 0] if not is_missing(name)]:
+            raise ValueError(
+                f"{table.name} lacks {len(lost):,} of the tests, such as {lost[0]!r}. Give each a "
+                "row, which may have missing values, as reindex does."
+            )
+        columns = set(range(len(table.header) - table.n_index_columns)) - {ids.name}
+        return pd.DataFrame(
+            {table.header[c]: read_column(table, c).reindex(rows).array for c in sorted(columns)}
+        )
+    if isinstance(source, Path):
+        raise ValueError(
+            f"The rows of {table.name} have names, but not one each of the input's. Name the "
+            f"input's column of them with {option('id')}, or drop them to pair the rows by order."
+        )
+    return None
+
+
+def _with_names(source: Source) -> Table | None:
+    """Open a frame, or a file whose rows have names."""
+    if isinstance(source, Given):
+        return open_table(source, None) if holds(source, *_OF_PANDAS) else None
+    if is_array(source):
+        return None
+    cells = read_sheet(source).top[-1].cells
+    has_names = len(cells) > 1 and not all(is_number(cell) or is_missing(cell) for cell in cells)
+    return open_table(source, None) if has_names else None
+
+
+def _names_of_nodes(layout: Any, headings: list[str]) -> Iterator[pd.Index]:
+    """Yield the nodes' ids, and then the input's columns of text that have these headings."""
+    if isinstance(layout, Cells):
+        if layout.names is not None and layout.names.nlevels == 1:
+            yield layout.names.map(spell_label)
+        return
+    if layout.ids is not None:
+        yield pd.Index(layout.ids.take(layout.rows))
+    table = layout.original.table
+    for index, heading in enumerate(table.header):
+        if heading in headings and np.isnan(table.sample(index)).all():
+            collect(table, [texts := Texts(table, index)])
+            yield pd.Index(texts.take(layout.rows))
+
+
 def _at_nodes(source: Source, reading: Reading) -> Any:
     layout = reading.layout
     value: Any = getattr(source, "value", None)
@@ -118,7 +179,7 @@ def _at_nodes(source: Source, reading: Reading) -> Any:
     else:
         like = layout.restore("node", np.arange(1, reading.adjacency.shape[0] + 1))
         like = (like.data if hasattr(like, "times") or hasattr(like, "freqs") else like) - 1
-    if is_a(value, "pandas.Series", "pandas.DataFrame") and isinstance(like, pd.Series):
+    if is_a(value, *_OF_PANDAS) and isinstance(like, pd.Series):
         value = _aligned(value, like.index, source.name)
     return _in_order_of_nodes(value, np.asarray(like, dtype=np.intp), source.name)
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from skfdrsmooth._checks import check_choice, check_integer, check_number
 from skfdrsmooth._choices import SIDES
@@ -231,6 +232,11 @@ def read_map(
     2    0   2  50
     """
     if isinstance(where, Mapping):
+        if any(map(is_list_like, where.values())):
+            raise ValueError(
+                "where= takes one value for each column. For several, add a column that marks the "
+                "rows to keep."
+            )
         where = [f"{name}={value}" for name, value in where.items()]
     paths = _sources(path)
     if isinstance(subjects, str):

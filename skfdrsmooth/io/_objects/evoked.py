@@ -114,12 +114,20 @@ def _window(mask: Source, first: Given, axes: list[pd.Index]) -> np.ndarray:
     values = np.asarray(given)
     is_binary = values.dtype.kind in "biuf" and np.isin(np.nan_to_num(values), (0, 1)).all()
     fits = all(size in (1, own) for size, own in zip(values.shape[::-1], shape[::-1], strict=False))
-    if not (is_binary and fits and 0 < values.ndim <= len(shape) and (values == 1).any()):
+    is_ambiguous = values.ndim == 1 and len(shape) == 3 and shape[1] == shape[2]
+    is_usable = is_binary and fits and 0 < values.ndim <= len(shape) and (values == 1).any()
+    if is_ambiguous or not is_usable:
         along = " by ".join(str(axis.name) for axis in axes)
+        examples = {
+            "time": "(start <= data.times) & (data.times <= end)",
+            "frequency": "(low <= data.freqs) & (data.freqs <= high)",
+        }
+        advice = f"For a window, pass {examples[str(axes[-1].name)]}."
+        if len(shape) == 3:
+            advice = "For a window, pass (data.freqs <= high)[:, None] & (start <= data.times)."
         raise ValueError(
             f"For {first.name}, {option('mask')} is True where to test, in an array that "
-            f"broadcasts to {describe_shape(shape)} ({along}). For a window of time, pass "
-            "(start <= data.times) & (data.times <= end)."
+            f"broadcasts to {describe_shape(shape)} ({along}). {advice}"
         )
     return np.broadcast_to(values == 1, shape)
 

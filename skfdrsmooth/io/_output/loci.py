@@ -17,7 +17,10 @@ def first_base(reading: Reading) -> int | None:
     line = reading.layout.line()
     if line is None or line.group_heading != "chrom" or not any(line.sites.names):
         return None
-    return 0 if reading.kind == "bed" else 1
+    starts, ends = line.sites.positions, line.ends
+    # Windows that count from 0 leave their end out, so the next one starts there.
+    are_as_bed = (ends > starts).all() and (starts.min() == 0 or np.isin(ends, starts).mean() > 0.5)
+    return 0 if reading.kind == "bed" or are_as_bed else 1
 
 
 def near_pairs(line: Line, within: float, nodes: np.ndarray, is_negative: np.ndarray) -> np.ndarray:

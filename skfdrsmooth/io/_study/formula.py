@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import linalg
 
 from skfdrsmooth._subjects.variables import as_groups, as_slope_or_groups, is_groups
-from skfdrsmooth._wording import fold, list_names, option, spell_label
+from skfdrsmooth._wording import announce, fold, list_names, option, spell_label
 from skfdrsmooth.io._study.grammar import (
     Factor,
     Term,
@@ -21,6 +21,7 @@ from skfdrsmooth.io._study.grammar import (
 )
 
 MOST_COLUMNS = 2000  # of one term
+ALIKE = 0.9  # A centred square is less correlated with its column, unless that is very skewed.
 
 Column = Callable[[str], pd.Series]  # from a name to the design's column
 
@@ -94,6 +95,22 @@ def tested_columns(model: Model, column: Column) -> tuple[list[pd.Series], list[
         (slopes @ each).rename(name if len(rest) == 1 else f"{name}, part {number}")
         for number, each in enumerate(rest, start=1)
     ]
+
+
+def check_curves(model: Model, column: Column) -> None:
+    """Say so if a tested slope is that of a curve, far from the middle of the subjects."""
+    for (tested, *more), (other, *rest) in itertools.product(model.tested, model.others):
+        is_curve = tested.form == "plain" and other.form == "computed" and not (more or rest)
+        if not (is_curve and other.columns == tested.columns):
+            continue
+        (line, *_), (curve, *_) = _coded(tested, column), _coded(other, column)
+        if abs(line.corr(curve)) > ALIKE:
+            announce(
+                f"Beside {other.text}, the slope on {tested.text} is not that at its mean. With a "
+                "square, it is the slope at 0.",
+                f"Centre the square, as in I(({tested.text} - {line.mean():.4g})**2), or test both "
+                f"terms, as a list in {option('target')}.",
+            )
 
 
 def term_columns(term: Term, column: Column) -> list[pd.Series]:

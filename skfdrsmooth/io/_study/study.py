@@ -1,7 +1,6 @@
 """The subjects' data, paired with their design, and the test that it calls for."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,13 +15,20 @@ from skfdrsmooth._subjects.dependence import dependent_rows
 from skfdrsmooth._subjects.design import Design, describe_test, make_design
 from skfdrsmooth._subjects.fitting import fit_nodes
 from skfdrsmooth._subjects.serial import read_times
-from skfdrsmooth._subjects.variables import Variables, as_groups, as_slope_or_groups, read_variables
+from skfdrsmooth._subjects.variables import (
+    Variables,
+    as_groups,
+    as_slope_or_groups,
+    read_variables,
+    with_dates,
+)
 from skfdrsmooth._wording import announce, fold, list_names, listed, option, printable
 from skfdrsmooth.io._doubts import no_data, subjects
 from skfdrsmooth.io._given import Source
 from skfdrsmooth.io._study.design import DesignTable, Stack, read_design
 from skfdrsmooth.io._study.formula import (
     Model,
+    check_curves,
     parse_formula,
     plain_model,
     term_columns,
@@ -57,7 +63,9 @@ class Question(NamedTuple):
         it may be a sum of several.
         """
         targets, confounds = listed(self.target), self.confounds or []
-        is_sum = len(targets) == 1 and re.search(r"\s[-+*/]\s|^-|[*+]", targets[0])
+        is_sum = len(targets) == 1 and bool(re.search(r"\s[-+*/]\s|^-|[*+]", targets[0]))
+        if len(targets) == 1 and header and "-" in targets[0]:  # Names have hyphens too.
+            is_sum = is_sum or all(part in header for part in targets[0].split("-"))
         if self.formula is None and not (is_sum and header and not matches(header, targets[0])):
             return plain_model(targets, confounds)
         return parse_formula(self.formula, targets, confounds)
@@ -144,7 +152,8 @@ def make_study(
         series = (
             f"If they follow one another, name their times with {option('time')}. Else {visits}"
         )
-        doubts.weigh(dependent_rows(study.X, study.design.basis, visits.capitalize(), series))
+        rows = study.X, study.variables, study.design.basis
+        doubts.weigh(dependent_rows(*rows, visits.capitalize(), series))
     return study
 
 
@@ -182,10 +191,12 @@ def _pair(stack: Stack, table: DesignTable | None, question: Question, doubts: D
     rows = [rows[index] for index in kept]
 
     def column(name: str) -> pd.Series:
-        is_compared = name == compared
-        return labels.reset_index(drop=True) if is_compared else table.values(used[name], rows)
+        if name == compared:
+            return labels.reset_index(drop=True)
+        return with_dates(table.values(used[name], rows))
 
     tested, others = tested_columns(model, column)
+    check_curves(model, column)
     groups = None if person is None else table.values(person, rows, as_text=True)
     for term in model.others:
         columns = term_columns(term, column)
@@ -221,19 +232,14 @@ def _pair(stack: Stack, table: DesignTable | None, question: Question, doubts: D
     n_left_out = len(stack.X) - len(kept)
     design, time = make_design(variables), None
     if isinstance(question.time, str):
-        time = _as_times(table.values(table.table.find(question.time, "time"), rows))
+        time = with_dates(table.values(table.table.find(question.time, "time"), rows))
+        if question.time not in used:
+            doubts.weigh(design_checks.packed_dates(time))
         read_times(time, design)
     elif question.time is None and groups is None and variables.kind == "slope":
         targets = [name for factor in factors for name in factor.columns]
         time = next((column(n) for n in targets if _is_time_axis(column(n), question)), None)
     return Study(X, variables, groups, design, paired_by, pairing, n_left_out, time)
-
-
-def _as_times(values: pd.Series) -> pd.Series:
-    """Read dates that a file has as text, if they are written year first."""
-    with suppress(ValueError):
-        return pd.to_datetime(values, format="ISO8601") if values.dtype.kind == "O" else values
-    return values
 
 
 def _is_time_axis(values: pd.Series, question: Question) -> bool:

@@ -1,6 +1,7 @@
 """Read which rows are neighbours from a list of edges, a GAL or GWT file, or an object."""
 
 import re
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from skfdrsmooth._wording import announce, fold, option, spell_label
 from skfdrsmooth.graphs import edge_list_graph
 from skfdrsmooth.io._given import Given, Source, holds
 from skfdrsmooth.io._limits import MAX_EDGES
-from skfdrsmooth.io._tabular.given_graphs import graph_of, is_matrix
+from skfdrsmooth.io._tabular.given_graphs import as_pairs, graph_of, is_matrix
 from skfdrsmooth.io._tabular.networks import advise_on, join_by_name
 from skfdrsmooth.io._tabular.spatial_weights import SUFFIXES, SpatialWeights, read_spatial_weights
 from skfdrsmooth.io._text.columns import Labels, Required, Selection, Texts, collect
@@ -35,6 +36,7 @@ class _Nodes(NamedTuple):
     unit: str  # "row" or "column"
     size: int
     ids: pd.Index | None  # If None, the edges hold numbers.
+    are_old_numbers: bool = False  # as a frame's index is, once its rows are sorted or chosen
 
     def if_ids(self) -> str:
         """Return the advice for edges that do not hold the nodes' numbers."""
@@ -49,7 +51,7 @@ Edges = Sheet | SpatialWeights | Given
 def open_edges(path: Source, encoding: str = "utf-8") -> Edges:
     """Open a file of neighbours. The program that saved it likely used the table's `encoding`."""
     if isinstance(path, Given):
-        return path
+        return replace(path, value=as_pairs(path.value))
     likely = None if encoding.startswith("utf") else encoding
     if plain_name(path).endswith(SUFFIXES):
         return read_spatial_weights(path, likely)
@@ -71,15 +73,21 @@ def join_rows(
     doubts: Doubts,
 ) -> sparse.csr_array:
     """Return the graph of the `tested` rows. One that is no test may repeat the id of one."""
-    ids, n_rows = None, chosen.n_rows
+    n_rows = chosen.n_rows
+    nodes = _Nodes(name, "row", n_rows, None)
     if texts is not None and not is_matrix(listed):
         labels, is_tested = texts.take(np.arange(n_rows)), np.isin(np.arange(n_rows), tested)
         ids = pd.Index(labels, dtype=object)
         is_spare = ~is_tested & (ids.isin(ids[is_tested]) | ids.duplicated())
         is_spare |= ids.isin(missing_labels(set(labels)) - {"NA"})  # That is Namibia, and sodium.
         labels[is_spare] = [f"\0{row}" for row in np.flatnonzero(is_spare)]
-        ids = pd.Index(labels, dtype=object)
-    return _join(listed, _Nodes(name, "row", n_rows, ids), doubts)[tested][:, tested]
+        table = texts.table
+        is_unnamed_index = isinstance(table, FrameTable) and not table.header[texts.index]
+        nodes = nodes._replace(
+            ids=pd.Index(labels, dtype=object),
+            are_old_numbers=is_unnamed_index and all(map(str.isdecimal, ids)),
+        )
+    return _join(listed, nodes, doubts)[tested][:, tested]
 
 
 def join_columns(
@@ -142,6 +150,12 @@ def _join_pairs(edges: Table, nodes: _Nodes, doubts: Doubts) -> sparse.csr_array
         )
     labels = [Labels(edges, column) for column in end_columns]
     lines = collect(edges, [*labels, weights]).lines
+    ends = (end for column in labels for end in column.labels)
+    if nodes.are_old_numbers and all(end.isdecimal() and int(end) < nodes.size for end in ends):
+        problem = f"{edges.name} could count the rows of {nodes.table_name}, or hold its index. "
+        problem += "The two differ, and it is matched to the index."
+        advice = "If it counts rows, pass data.reset_index(drop=True). Else name the index."
+        doubts.weigh(Doubt("edge-numbering", WARN, problem, advice))
     values = weights.require(lines) if weights else np.ones(len(lines))
     return join_by_name(labels, values, nodes.ids, nodes.table_name)
 

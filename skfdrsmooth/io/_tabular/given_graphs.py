@@ -19,6 +19,19 @@ def is_matrix(given: Any) -> bool:
     return sparse.issparse(value) or isinstance(value, np.ndarray)
 
 
+def as_pairs(value: Any) -> Any:
+    """Return a frame of pairs for an array of them, and for a matrix whose axes have names."""
+    if isinstance(value, np.ndarray) and value.shape[1:] == (2,) and len(value) != 2:
+        return pd.DataFrame(value)
+    if not isinstance(value, pd.DataFrame) or not 3 < len(value) == value.shape[1]:
+        return value
+    if set(value.index) != set(value.columns):
+        return value
+    rows, columns = np.nonzero(weights := value.fillna(0).to_numpy(float))
+    ends = {"from": value.index[rows], "to": value.columns[columns]}
+    return pd.DataFrame(ends | {"weight": weights[rows, columns]})
+
+
 def graph_of(
     given: Given, name: str, n_nodes: int, ids: pd.Index | None, doubts: Doubts
 ) -> sparse.csr_array:

@@ -63,7 +63,7 @@ def look_up_sites(
 def rows_of(table: Table, names: pd.Index) -> np.ndarray:
     """Return each node's row in a table of sites, or -1."""
     wanted = names.astype(str)
-    ids = _ids(table, wanted)
+    ids = ids_of(table, wanted)
     if not wanted.isin(ids).any():
         raise ValueError(
             f"No column of {table.name} holds the names of the nodes, which are like "
@@ -119,14 +119,15 @@ def names_sites(source: Source, names: pd.Index, given: Neighbours) -> bool:
     """Say whether a table of sites lists most of these names."""
     wanted = names.astype(str)
     with collect_warnings():  # Looking the nodes up will give them.
-        return bool(wanted.isin(_ids(open_table(source, given.position), wanted)).mean() > 0.5)
+        return bool(wanted.isin(ids_of(open_table(source, given.position), wanted)).mean() > 0.5)
 
 
-def _ids(table: Table, wanted: pd.Index) -> pd.Index:
-    """Return the column that holds the most of the `wanted` names."""
+def ids_of(table: Table, wanted: pd.Index) -> pd.Index:
+    """Return the column that holds the most of the `wanted` names, named by its number."""
     # The ids are among the first columns that are not numbers.
     texts = [i for i in range(len(table.header)) if np.isnan(table.sample(i)).any()]
     candidates = {0, table.index_column or 0, *texts[:_MOST_ID_COLUMNS]}
     columns = [Texts(table, index) for index in sorted(candidates)]
     rows = collect(table, columns).rows
-    return max((pd.Index(c.take(rows)) for c in columns), key=lambda held: wanted.isin(held).sum())
+    held = (pd.Index(column.take(rows), name=column.index) for column in columns)
+    return max(held, key=lambda ids: wanted.isin(ids).sum())

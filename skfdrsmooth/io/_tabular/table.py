@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from skfdrsmooth._doubt import REFUSE, Doubt
-from skfdrsmooth._wording import list_names, option
+from skfdrsmooth._wording import fold, list_names, option
 from skfdrsmooth.io._doubts import rows as checks
 from skfdrsmooth.io._given import Given, holds
 from skfdrsmooth.io._reading import Columns, Format, Neighbours, Reading, Request
@@ -16,7 +16,7 @@ from skfdrsmooth.io._tabular import edges, neighbours, suggestions
 from skfdrsmooth.io._tabular.neighbours import Placed
 from skfdrsmooth.io._tabular.row_statistics import RowStatistics
 from skfdrsmooth.io._tabular.rows import Rows, collect_rows
-from skfdrsmooth.io._text.columns import Labels, Required, Texts
+from skfdrsmooth.io._text.columns import Labels, Numbers, Required, Texts
 from skfdrsmooth.io._text.frames import FrameTable
 from skfdrsmooth.io._text.headers import find_header
 from skfdrsmooth.io._text.tables import Table, TextTable
@@ -26,6 +26,7 @@ from skfdrsmooth.plotting._genome import Genome
 
 _RESULTS = ("p", "corrected", "log10p", "t", "f", "chi2", "estimate", "ratio")
 _TIME_OR_FREQUENCY = ("t", "f", "hr")
+_STARTS, _ENDS = ("start", "chromstart"), ("end", "chromend", "stop")
 _ROWS_PER_GROUP = 20  # at least, or the column is of ids
 
 
@@ -38,6 +39,7 @@ class _Used(NamedTuple):
     models: Labels | None  # which test each row is of, as in PLINK's tables
     parts: Labels | None  # chromosomes or slides that the user has not named
     genes: Texts | None
+    ends: Numbers | None  # of windows, whose starts are the position
 
 
 def read_table(table: Table, request: Request) -> Reading:
@@ -139,6 +141,9 @@ def _choose_columns(
     group = table.find(given.group, "group") if given.group else None
     id_column = table.find(given.id, "id") if given.id else id_column
     parting = tests.roles.get("chromosome" if len(columns) < 2 else "slide")
+    ends = [index for index, name in enumerate(table.header) if fold(name) in _ENDS]
+    is_start = given.position and fold(table.header[columns[0]]) in _STARTS
+    has_ends = is_start and ends and np.isfinite(table.sample(ends[0])).all()
     return _Used(
         [Required(table, column, mark) for column in columns],
         None if group is None else Labels(table, group),
@@ -146,6 +151,7 @@ def _choose_columns(
         Labels(table, tests.roles["test"]) if "test" in tests.roles else None,
         None if parting is None or parting in (group, *columns) else Labels(table, parting),
         Texts(table, tests.roles["gene"]) if "gene" in tests.roles else None,
+        Numbers(table, ends[0], mark) if has_ends else None,
     )
 
 
@@ -161,7 +167,8 @@ def _layout(rows: Rows, used: _Used, placed: Placed, given: Neighbours, is_genom
         return replace(rows, columns=columns, n_axes=len(used.axes))
     (at,), heading = placed.points, "chrom" if is_genome else "group"
     sites = Genome(placed.group_names, placed.groups, at, title, used.axes[0].name)
-    return replace(rows, columns=columns, sites=sites, ends=at, group_heading=heading)
+    ends = neighbours.compact(np.fmax(at, used.ends.values[placed.order])) if used.ends else at
+    return replace(rows, columns=columns, sites=sites, ends=ends, group_heading=heading)
 
 
 def _within_groups(adjacency: sparse.csr_array, groups: np.ndarray) -> sparse.csr_array:

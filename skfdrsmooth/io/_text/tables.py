@@ -68,10 +68,12 @@ class Table(ABC):
         wanted: dict[int, str] = {}
         for condition in where or ():
             name, equals, value = condition.partition("=")
-            column = self.find(name.strip(), "where") if equals else None
+            is_equality = equals and (name in self.header or not name.endswith(("!", "<", ">")))
+            column = self.find(name.strip(), "where") if is_equality else None
             if column is None or column in wanted:
                 raise ValueError(
-                    f"{option('where')} takes NAME=VALUE, once for each column, not {condition!r}."
+                    f"{option('where')} takes NAME=VALUE, once for each column, not {condition!r}. "
+                    "For any other choice, add a column that marks the rows to keep."
                 )
             wanted[column] = value.strip()
         return wanted
