@@ -332,7 +332,7 @@ def finding(case):
 
 def test_every_check_has_a_case_and_a_row_in_the_manual():
     manual = (Path(__file__).parents[1] / "doc" / "files.rst").read_text(encoding="utf-8")
-    listed = re.findall(r"^   ``([\w-]+)`` \| ", manual, re.MULTILINE)
+    listed = re.findall(r"^   ``([\w-]+)``; ", manual, re.MULTILINE)
     assert listed == CHECKS
     assert {case.check for case in CASES} == set(CHECKS) - {"circular"}  # The fit makes that one.
 
