@@ -195,6 +195,14 @@ def test_a_table_of_windows_gives_the_regions_of_its_bed_file(first):
     assert Path("out/regions.bed").read_text().split()[:3] == ["chr1", "18500", "24500"]
 
 
+def test_positions_that_are_no_bases_give_no_bed_file_and_an_unmapped_site_does_not_stop_one():
+    table = pd.DataFrame({"chrom": np.arange(200) // 100 + 1, "pos": np.arange(200) % 100, "z": Z})
+    asked = {"column": "z", "group": "chrom", "position": "pos"}
+    assert "regions.bed" not in analyze(table, **asked).summary["files"]
+    table.loc[1:, "pos"] += 1
+    assert "regions.bed" in analyze(table, **asked).summary["files"]
+
+
 def test_a_labelled_matrix_and_an_array_of_pairs_are_the_same_network():
     table, chain = pd.DataFrame({"gene": [*"abcdef"], "z": Z[:6]}), chain_graph(6).toarray()
     matrix = pd.DataFrame(chain, [*"abcdef"], [*"abcdef"]).iloc[::-1]

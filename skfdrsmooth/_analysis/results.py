@@ -85,7 +85,8 @@ class Results(StoredMixin):
     ``regions.bed``
         For tests with a chromosome and a position, this has each region in BED format. Positions
         in a table are taken to count from 1, unless its ``start`` and ``end`` show that they count
-        from 0. The score is -10 log10 of the region's q-value.
+        from 0. If every chromosome starts at 0 and there is no ``end``, the bases are unknown, and
+        the file is not written. The score is -10 log10 of the region's q-value.
     ``subpeaks.csv``
         This has up to three more peaks of each region, at least 8 mm or four steps apart.
     ``report.html``

@@ -13,14 +13,18 @@ BED = "regions.bed"
 
 
 def first_base(reading: Reading) -> int | None:
-    """Return the number of a chromosome's first base, if the tests are on a genome."""
+    """Return the number of a chromosome's first base, if the tests are at bases of a genome."""
     line = reading.layout.line()
     if line is None or line.group_heading != "chrom" or not any(line.sites.names):
         return None
     starts, ends = line.sites.positions, line.ends
     # Windows that count from 0 leave their end out, so the next one starts there.
     are_as_bed = (ends > starts).all() and (starts.min() == 0 or np.isin(ends, starts).mean() > 0.5)
-    return 0 if reading.kind == "bed" or are_as_bed else 1
+    if reading.kind == "bed" or are_as_bed:
+        return 0
+    # If every chromosome starts at 0, these are offsets, or windows whose ends are unknown.
+    are_offsets = np.isin(line.sites.groups, line.sites.groups[starts == 0]).all()
+    return None if are_offsets else 1
 
 
 def near_pairs(line: Line, within: float, nodes: np.ndarray, is_negative: np.ndarray) -> np.ndarray:
