@@ -202,7 +202,7 @@ def test_a_long_table_names_a_covariate_that_repeats_at_each_place(is_file):
 def test_covariates_that_name_their_tests_are_matched_by_name(form, by):
     table = pd.DataFrame({"gene": [f"G{k}" for k in range(576)], "z": Z})
     known = table[["gene"]].assign(known=KNOWN).sort_values("gene", ignore_index=True)
-    known.to_csv("known.csv", index=False)
+    Path("known.csv").write_text(known.to_csv(index=False).replace("\n", "\n,\n"))  # blank rows
     given = {"file": "known.csv", "frame": known, "series": known.set_index("gene")["known"]}
     tests = read_map(table, column="z", id=by, prior_covariates=given[form])
     np.testing.assert_allclose(tests.prior_covariates, KNOWN[:, None])

@@ -140,7 +140,7 @@ def _with_names(source: Source) -> Table | None:
         return open_table(source, None) if holds(source, *_OF_PANDAS) else None
     if is_array(source):
         return None
-    cells = read_sheet(source).top[-1].cells
+    cells = next(row.cells for row in reversed(read_sheet(source).top) if any(row.cells))
     has_names = len(cells) > 1 and not all(is_number(cell) or is_missing(cell) for cell in cells)
     return open_table(source, None) if has_names else None
 
