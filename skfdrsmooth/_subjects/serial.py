@@ -15,7 +15,7 @@ from skfdrsmooth._graph import Graph
 from skfdrsmooth._subjects.design import Design
 from skfdrsmooth._subjects.fitting import Fit, z_from_p
 from skfdrsmooth._subjects.moderation import trend_of
-from skfdrsmooth._subjects.variables import as_slope_or_groups, is_groups
+from skfdrsmooth._subjects.variables import as_slope_or_groups, is_groups, with_dates
 
 # The values of rho for which the design's effects are tabulated. They crowd where these are steep.
 GRID = 1 - np.geomspace(1, 0.01, 60)
@@ -65,7 +65,7 @@ def read_times(time: Any, design: Design) -> np.ndarray:
             f"time must have a value for each of the {len(design.tested)} rows, but its shape is "
             f"{np.shape(time)}."
         )
-    values = pd.Series(list(time), name="time")
+    values = with_dates(pd.Series(np.asanyarray(time), name="time").infer_objects())
     if values.isna().any() or is_groups(values := as_slope_or_groups(values)):
         raise ValueError(
             f"time must hold a number or a date for every row, but its first is {values[0]!r}. "

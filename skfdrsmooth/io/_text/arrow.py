@@ -48,7 +48,7 @@ class Cells(Sequence[str]):
 
     def keep(self, chosen: np.ndarray) -> "Cells":
         """Return the chosen cells."""
-        return Cells(self.array.filter(chosen))
+        return Cells(self.array.filter(library().array(chosen)))
 
     def factorize(self) -> tuple[np.ndarray, list[str]]:
         """Return a code for each cell, and the distinct texts in order of appearance."""
@@ -128,9 +128,8 @@ def spell(values: np.ndarray) -> Cells:
         ]
         for chosen, respell in kinds:
             if chosen.any():
-                texts = arrow.compute.replace_with_mask(
-                    texts, chosen, respell(texts.filter(chosen))
-                )
+                mask = arrow.array(chosen)
+                texts = arrow.compute.replace_with_mask(texts, mask, respell(texts.filter(mask)))
         if (is_other := ~((distinct > 0) & (distinct < 1))).any():
             own = ["" if each != each else repr(each) for each in distinct[is_other].tolist()]
             texts = arrow.compute.replace_with_mask(texts, is_other, arrow.array(own))
