@@ -28,7 +28,9 @@ def prepare(model: FDRSmoother, tests: Map) -> tuple[np.ndarray, bool]:
         return tests.z, False
     model.set_params(alternative=alternative.set_params(side="positive"))
     size = abs(tests.z)
-    scale = 1.0 if null is None else clone(null).fit(np.concatenate([size, -size])).scale_
+    scale = 1.0 if null is None else null.scale
+    if null is not None and null.method != "theoretical":
+        scale = clone(null).fit(np.concatenate([size, -size])).scale_
     # These are the z-scores of the two-sided p-values, so large means significant. The nulls are
     # normal again, and as wide as they were, only if they are folded on their own scale.
     log_p = np.minimum(np.log(2) + special.log_ndtr(-size / scale), 0)

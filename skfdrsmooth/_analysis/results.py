@@ -13,14 +13,12 @@ from skfdrsmooth._analysis.methods import methods_paragraph
 from skfdrsmooth._estimators import legacy
 from skfdrsmooth._estimators.protocol import StoredMixin
 from skfdrsmooth._method.outcome import Outcome
-from skfdrsmooth._threads import Threads
 from skfdrsmooth._warn import recorded_warnings
 from skfdrsmooth.io._output.findings import Findings, file_names
 from skfdrsmooth.io._output.folder import check_folder, staged
 from skfdrsmooth.io._reading import Reading
 
 REPORT = "report.html"
-_LONG = 200_000
 
 
 class Results(StoredMixin):
@@ -223,13 +221,9 @@ class Results(StoredMixin):
         findings, summary = self._findings, self.summary
         out, inputs = Path(folder).expanduser(), findings.reading.sources.values()
         with staged(out, summary["files"], inputs, overwrite=overwrite) as scratch:
-            # A long table takes seconds to write, and the pictures need not wait for it.
-            is_long = findings.reading.kind in ("table", "bed") and summary["n_tests"] > _LONG
-            with recorded_warnings() as said, Threads(1 + is_long) as threads:
-                least = summary["settings"]["min_size"] or 1
-                finish_drawing = threads.begin(pictures.draw_pictures, findings, least)
+            with recorded_warnings() as said:
+                drawn = pictures.draw_pictures(findings, summary["settings"]["min_size"] or 1)
                 findings.write_results(scratch)
-                drawn = finish_drawing()
             summary["warnings"] = list(dict.fromkeys([*summary["warnings"], *map(str, said)]))
             (scratch / REPORT).write_text(report.render(findings, drawn), "utf-8", errors="replace")
             findings.write_summary(scratch)

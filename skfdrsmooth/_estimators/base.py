@@ -303,11 +303,11 @@ class TwoGroupsBase(MapInputMixin, BaseEstimator, ABC):
 
     def _discover(self, tests: Tests, scores: Scores) -> None:
         rule, prior = self._rule_, self.prior_[tests.nodes]
+        self.qvalues_ = tests.per_node(rule.discover(scores, prior, self.fdr))
         weights = rule.weights(scores)
         self.z_, self.control_ = tests.per_node(tests.z), rule.name
         self.weights_ = None if weights is None else tests.per_node(weights)
         self.posterior_ = tests.per_node(posterior_from(prior, scores.log_ratio))
-        self.qvalues_ = tests.per_node(rule.discover(scores, prior, self.fdr))
         self.discoveries_ = self.qvalues_ <= self.fdr
         self.threshold_ = rule.threshold(self.posterior_[self.discoveries_])
         self._sentences_ += [self.control_reason_, *rule.describe(percent(self.fdr))]

@@ -50,9 +50,13 @@ def visible(x: np.ndarray, y: np.ndarray) -> np.ndarray | slice:
     """Choose, among very many dots, one for each pixel that they cover."""
     if len(x) <= MAX_DOTS:
         return slice(None)
-    across, up = (
-        ((v - v.min()) * (n / (np.ptp(v) or 1))).astype(np.int32) for v, n in ((x, 1500), (y, 300))
-    )
+    across, up = _pixels(x, 1500), _pixels(y, 300)
     dot = np.full((1501, 301), -1, dtype=np.int32)
     dot[across, up] = np.arange(len(x), dtype=np.int32)
     return dot[dot >= 0]
+
+
+def _pixels(values: np.ndarray, n: int) -> np.ndarray:
+    offsets = values - values.min()
+    scale = n / (float(offsets.max()) or 1)
+    return np.multiply(offsets, scale, out=np.empty(len(values), np.int16), casting="unsafe")

@@ -1,5 +1,6 @@
 """A Manhattan plot: each site's p-value, by its position along each chromosome."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,13 +36,10 @@ def draw_manhattan(
     figure.set_size_inches(11, 5)
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=[3, 1])
     x = _along_genome(genome, bottom)
-    log_p = special.log_ndtr(-abs(z)) + np.log(2) if signed else special.log_ndtr(-z)
-    height = -log_p / np.log(10)
+    height = _heights(z, signed)
     # A few enormous values would flatten the rest.
-    tall = height[height < 1e4]
-    limit = max(
-        min(tall.max(initial=0), max(30, np.median(height[found]) if found.any() else 0), 300), 4
-    )
+    tallest = height.max(initial=0, where=height < 1e4)
+    limit = max(min(tallest, max(30, np.median(height[found]) if found.any() else 0), 300), 4)
     others, plain, size = ~found & ~np.isnan(z), found & ~marked, np.clip(20_000 / len(z), 5, 16)
     for chosen, colour, label in [
         (others & (genome.groups % 2 == 0), _GREYS[0], None),
@@ -66,6 +64,13 @@ def draw_manhattan(
     for ax in top, bottom:
         ax.spines[["top", "right"]].set_visible(False)
         ax.margins(x=0.01)
+
+
+def _heights(z: np.ndarray, signed: bool) -> np.ndarray:
+    """Return -log10 p, in single precision to spare the memory."""
+    z = z.clip(-1e9, 1e9).astype(np.float32)
+    log_p = special.log_ndtr(-abs(z)) + math.log(2) if signed else special.log_ndtr(-z)
+    return log_p / -math.log(10)
 
 
 def _along_genome(genome: Genome, ax: Any) -> np.ndarray:

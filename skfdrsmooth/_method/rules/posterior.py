@@ -48,10 +48,10 @@ class PosteriorRule(Rule):
 
     def qvalues(self, ranks: list[np.ndarray]) -> list[np.ndarray]:
         """Return the running mean of the chances of being null, and what p alone supports."""
-        posterior, p = -ranks[0], ranks[1]
+        p = ranks[1]
         if not self.debias:
-            return [posterior_qvalues(posterior), np.ones(len(p))]
-        qvalues = posterior_qvalues(posterior, LEAST_POSTERIOR)
+            return [posterior_qvalues(-ranks[0]), np.ones(len(p))]
+        qvalues = posterior_qvalues(-ranks[0], LEAST_POSTERIOR)
         # For a handful of signals the prior is too cautious. At a level where Benjamini-Hochberg's
         # list is the longer, it is reported. Adding it at every level would add its errors too.
         order = np.argsort(p)

@@ -126,13 +126,14 @@ class TextTable(Table):
             yield from usual
         elif second := next(usual, None):
             line, heading = int(second.lines[0]), "".join(self._heading[:1])
-            for block in (blocks := ahead(sheet.blocks(line))):
-                if columns := arrow.split(
-                    block, sheet.separator, self._width, heading, sheet.quoted
-                ):
+            form = sheet.separator, self._width, heading, sheet.quoted
+            parts = ahead((block, arrow.split(block, *form)) for block in sheet.blocks(line))
+            for block, columns in parts:
+                if columns:
                     yield Batch(line + np.arange(len(columns[0])), columns, [])
                 else:  # A quoted cell may run on into any later block.
-                    yield from self._squared(line, chain([block], blocks if '"' in block else ()))
+                    later = (text for text, _ in parts) if '"' in block else ()
+                    yield from self._squared(line, chain([block], later))
                 line += len(columns[0]) if columns else block.count("\n")
             arrow.library().default_memory_pool().release_unused()  # The fit cannot use Arrow's.
 
