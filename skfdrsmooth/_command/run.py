@@ -1,5 +1,7 @@
 """The command's entry point."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -18,4 +20,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
+    atexit.register(gc.freeze)  # Collecting the libraries' objects at exit takes half a second.
     return run_steps(args)

@@ -57,7 +57,7 @@ def write_beside(
     The columns in `with_commas` are numbers with decimal commas, and get points.
     """
 
-    def rows() -> Iterator[Iterable[Sequence[str]] | str]:
+    def rows() -> Iterator[Iterable[Sequence[str]] | bytes]:
         start = 0
         for batch in table.batches():
             at = nodes[start : start + len(batch.lines)]
@@ -65,7 +65,7 @@ def write_beside(
             results = [take(values, at) for values in added.values()]
             plain = [cells for cells in batch.columns if isinstance(cells, arrow.Cells)]
             if len(plain) == len(batch.columns) and not with_commas and all(map(_is_safe, plain)):
-                yield arrow.join([*plain, *map(arrow.spell, results)], ",", "\n").decode()
+                yield arrow.join([*plain, *map(arrow.spell, results)], ",", "\n")
                 continue
             own = [_as_texts(cells) for cells in batch.columns]
             for index in with_commas:
@@ -152,15 +152,16 @@ def _spell(values: np.ndarray, missing: str = "") -> list[str]:
 
 
 def _write_rows(
-    path: Path, header: Sequence[str] | None, batches: Iterable[Iterable[Sequence[str]] | str]
+    path: Path, header: Sequence[str] | None, batches: Iterable[Iterable[Sequence[str]] | bytes]
 ) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         if header is not None:
             writer.writerow(map(as_text, header))
         for batch in batches:
-            if isinstance(batch, str):
-                file.write(batch)
+            if isinstance(batch, bytes):
+                file.flush()
+                file.buffer.write(batch)
                 continue
             rows = list(batch)
             # Where no cell needs quoting, joining gives the same text several times faster.

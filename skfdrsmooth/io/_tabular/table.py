@@ -157,12 +157,13 @@ def _choose_columns(
 
 def _layout(rows: Rows, used: _Used, placed: Placed, given: Neighbours, is_genome: bool) -> Rows:
     columns = [
-        pd.Series(v, name=axis.name) for axis, v in zip(used.axes, placed.points, strict=True)
+        pd.Series(v, name=axis.name, copy=False)
+        for axis, v in zip(used.axes, placed.points, strict=True)
     ]
     title = used.group.name if used.group else ""
     if used.group:
         labels = pd.Categorical.from_codes(placed.groups, placed.group_names)
-        columns.insert(0, pd.Series(labels, name=title))
+        columns.insert(0, pd.Series(labels, name=title, copy=False))
     if not given.position:
         return replace(rows, columns=columns, n_axes=len(used.axes))
     (at,), heading = placed.points, "chrom" if is_genome else "group"
