@@ -28,7 +28,8 @@ def debiased_prior(
         return np.full(len(regions), cautious_level(bins))
     levels = estimate_levels(neighbour_histograms(regions, has_data, bins, graph), bins)
     # Boundaries are uncertain. The neighbours' mean takes a node's own z out of its prior.
-    return graph.walk(levels[regions], [1], stay=0.0)[0]
+    prior = levels[regions]
+    return np.divide(graph.adjacency @ prior, graph.degrees, out=prior, where=graph.degrees > 0)
 
 
 def neighbour_histograms(
