@@ -215,3 +215,10 @@ def test_a_file_of_covariates_whose_names_do_not_fit_is_refused():
     for name, words in ("short.csv", "lacks 1 of the tests"), ("other.csv", "have names, but"):
         with pytest.raises(ValueError, match=words):
             read_map(table, column="z", id="gene", prior_covariates=name)
+
+
+def test_a_file_of_covariates_is_matched_by_ids_that_are_numbers():
+    table = pd.DataFrame({"entrez": 7000 + 3 * np.arange(576), "z": Z})
+    table[["entrez"]].assign(known=KNOWN)[::-1].to_csv("known.csv", index=False)
+    tests = read_map(table, column="z", id="entrez", prior_covariates="known.csv")
+    np.testing.assert_allclose(tests.prior_covariates, KNOWN[:, None])

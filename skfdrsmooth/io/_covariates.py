@@ -109,7 +109,7 @@ def _about_nodes(reading: Reading, request: Request) -> tuple[Table, np.ndarray]
 
 def _by_name(source: Source, layout: Layout) -> pd.DataFrame | None:
     """Return a table's columns at the nodes, if another of its columns names them."""
-    table = _with_names(source) if isinstance(layout, Rows | Cells) else None
+    table = _with_names(source, layout) if isinstance(layout, Rows | Cells) else None
     if table is None or len(table.header) < 2:
         return None
     for names in _names_of_nodes(layout, table.header):
@@ -134,15 +134,17 @@ def _by_name(source: Source, layout: Layout) -> pd.DataFrame | None:
     return None
 
 
-def _with_names(source: Source) -> Table | None:
+def _with_names(source: Source, layout: Rows | Cells) -> Table | None:
     """Open a frame, or a file whose rows have names."""
     if isinstance(source, Given):
         return open_table(source, None) if holds(source, *_OF_PANDAS) else None
     if is_array(source):
         return None
-    cells = next(row.cells for row in reversed(read_sheet(source).top) if any(row.cells))
-    has_names = len(cells) > 1 and not all(is_number(cell) or is_missing(cell) for cell in cells)
-    return open_table(source, None) if has_names else None
+    rows = [row.cells for row in read_sheet(source).top if any(row.cells)]
+    has_names = not all(is_number(cell) or is_missing(cell) for cell in rows[-1])
+    if isinstance(layout, Rows) and layout.ids and layout.ids.name:  # Ids may be numbers too.
+        has_names |= any(matches(cells, layout.ids.name) for cells in rows)
+    return open_table(source, None) if has_names and len(rows[-1]) > 1 else None
 
 
 def _names_of_nodes(layout: Any, headings: list[str]) -> Iterator[pd.Index]:
